@@ -1,0 +1,46 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+
+.PHONY: demo test lab export lint sync
+
+demo: $(VENV)/.runtime
+	@$(BIN)/ccai demo
+
+test: sync lint
+	$(BIN)/nbdev_test
+	$(BIN)/pytest
+
+lab: $(VENV)/.dev $(VENV)/.lab
+	$(BIN)/jupyter lab nbs
+
+# Run after editing a notebook.
+export: $(VENV)/.dev
+	$(BIN)/ruff format --quiet .
+	$(BIN)/nbdev_clean
+	$(BIN)/nbdev_export
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Regenerates the package in a scratch copy, so that the check changes nothing here.
+sync: $(VENV)/.dev
+	@copy=$$(mktemp -d) && trap 'rm -rf "$$copy"' EXIT && cp -R settings.ini nbs ccai "$$copy" && \
+	(cd "$$copy" && find ccai -name '*.py' ! -name __init__.py -delete && $(BIN)/nbdev_clean && $(BIN)/nbdev_export) && \
+	diff -rq -x __pycache__ nbs "$$copy/nbs" && diff -ru -x __pycache__ ccai "$$copy/ccai" || \
+	{ echo "The notebooks and ccai/ disagree: run 'make export'." >&2; exit 1; }
+	@echo "The notebooks and ccai/ agree."
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ccai needs Python 3.11 or later: set PYTHON to one.")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.runtime: settings.ini setup.py | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.%: settings.ini setup.py | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	@touch $@

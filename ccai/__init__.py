@@ -1,0 +1,31 @@
+"""Classify rows that have missing values, with a set of classes where the gaps leave the class open."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from .belief.partition import CredalPartition as CredalPartition
+    from .method.classifier import CCAIClassifier as CCAIClassifier
+
+# Names load on first use, so that `ccai --help` does not wait for scikit-learn and pandas.
+_HOMES = {
+    "CCAIClassifier": "method.classifier",
+    "CredalPartition": "belief.partition",
+}
+_MODULES = ("metrics",)
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    if name in _MODULES:
+        return import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*_HOMES, *_MODULES, "__version__"])
