@@ -7,14 +7,22 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from .belief.partition import CredalPartition as CredalPartition
+    from .conformal import ConformalClassifier as ConformalClassifier
     from .method.classifier import CCAIClassifier as CCAIClassifier
+    from .mixture.classifier import CredalMixtureClassifier as CredalMixtureClassifier
+    from .storage import load as load
+    from .storage import save as save
 
 # Names load on first use, so that `ccai --help` does not wait for scikit-learn and pandas.
 _HOMES = {
     "CCAIClassifier": "method.classifier",
+    "ConformalClassifier": "conformal",
+    "CredalMixtureClassifier": "mixture.classifier",
     "CredalPartition": "belief.partition",
+    "load": "storage",
+    "save": "storage",
 }
-_MODULES = ("metrics",)
+_MODULES = ("baselines", "experiments", "metrics", "plots")
 
 __all__ = list(_HOMES)
 
