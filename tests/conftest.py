@@ -10,3 +10,20 @@ def data_dir():
     if not os.environ.get("CCAI_DATA"):
         pytest.skip("CCAI_DATA is not set, so the real tables are not available")
     return Path(os.environ["CCAI_DATA"])
+
+
+@pytest.fixture(scope="session")
+def dask_client():
+    """A real cluster of two worker processes, on loopback."""
+    from dask.distributed import Client, LocalCluster
+
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
