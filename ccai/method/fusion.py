@@ -5,17 +5,18 @@
 # %% auto #0
 __all__ = ['weigh', 'winning_sets']
 
-# %% ../../nbs/method/06_fusion.ipynb #21ab9c8f
+# %% ../../nbs/method/06_fusion.ipynb #5899ab04
 import numpy as np
 
 from ..belief.masses import Bools, Floats, Ints, discount
+from .gating import TIE, first_best
 
 # %% ../../nbs/method/06_fusion.ipynb #e405ebc5
 def weigh(log_supports: Floats, reliability: Floats, epsilon: float) -> tuple[Floats, Ints]:
     """The discounted supports, (n, c), and each row's best class, found even where they all round to zero."""
-    kept = reliability >= epsilon
+    kept = reliability >= epsilon * (1 - TIE)
     log_alpha = np.log(reliability, out=np.full_like(reliability, -np.inf), where=kept)
-    return discount(np.exp(log_supports), reliability * kept), (log_supports + log_alpha).argmax(axis=1)
+    return discount(np.exp(log_supports), reliability * kept), first_best(log_supports + log_alpha)
 
 # %% ../../nbs/method/06_fusion.ipynb #1a0f5fec
 def winning_sets(support: Floats, best: Ints) -> Bools:

@@ -14,9 +14,10 @@ from .maps import Maps
 # %% ../../nbs/method/05_imputation.ipynb #cbfc9129
 def nearest_nodes(points: Floats, nodes: Floats, n_neighbors: int) -> tuple[Floats, Ints]:
     """Distances and numbers of each class's nearest nodes, both (n, c, K). Ties go to the earlier node."""
-    differences = points[:, None, None, :] - nodes
-    np.copyto(differences, 0, where=np.isnan(points)[:, None, None, :])
-    squares = np.einsum("ncmq,ncmq->ncm", differences, differences)
+    # With features on the leading axis, NumPy adds them in order, and ranks near ties as the kernel does.
+    differences = np.subtract(points.T[:, :, None, None], np.moveaxis(nodes, 2, 0)[:, None], order="C")
+    differences[np.isnan(points.T)] = 0
+    squares = np.square(differences, out=differences).sum(axis=0)
     nearest = np.argsort(squares, axis=2, kind="stable")[:, :, :n_neighbors]
     return np.sqrt(np.take_along_axis(squares, nearest, axis=2)), nearest
 
