@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['CCAIClassifier']
 
-# %% ../../nbs/method/11_classifier.ipynb #00b60630
+# %% ../../nbs/method/11_classifier.ipynb #dabd7e9d
+import sys
 from collections.abc import Callable
 from operator import attrgetter
 from typing import Any, Self
@@ -15,7 +16,16 @@ import pandas as pd
 
 from ..belief.masses import Bools, Floats, Ints
 from ..belief.partition import CredalPartition
-from ..estimator import TableClassifier, check_n_jobs, generator, is_number, is_whole, map_blocks, require
+from ccai.estimator import (
+    EncodedRows,
+    TableClassifier,
+    check_n_jobs,
+    generator,
+    is_number,
+    is_whole,
+    map_blocks,
+    require,
+)
 from .evidence import log_support
 from .gating import distinguishability
 from .imputation import impute
@@ -41,6 +51,11 @@ def _probabilities(verdict: Verdict) -> Floats:
     tied = np.flatnonzero(probabilities.argmax(axis=1) != verdict.best)
     probabilities[tied, verdict.best[tied]] = np.nextafter(probabilities[tied].max(axis=1), 1)
     return probabilities
+
+# %% ../../nbs/method/11_classifier.ipynb #5f0ef118
+def _use_kernel(n_rows: int, model: Model, masses: bool) -> bool:
+    large = n_rows >= 10_000 or n_rows * model.maps.nodes.size >= 10**8
+    return large or (not masses and "ccai.method.kernel" in sys.modules)
 
 # %% ../../nbs/method/11_classifier.ipynb #34c2a835
 class CCAIClassifier(TableClassifier):
@@ -137,33 +152,44 @@ class CCAIClassifier(TableClassifier):
     def _fitted_settings(self) -> Settings:
         return self._settings(self.epsilon_, n_nodes=self.model_.maps.nodes.shape[1])
 
-    def _decide(self, matrix: Floats, read: Callable[[Verdict], tuple[np.ndarray, ...]]) -> list[np.ndarray]:
+    def _decide(
+        self, rows: Floats | EncodedRows, read: Callable[[Verdict], tuple[np.ndarray, ...]], masses: bool
+    ) -> list[np.ndarray]:
         """Decide the rows block by block, and keep only what `read` takes from each verdict."""
         model, settings = self.model_, self._fitted_settings()
-        return map_blocks(
-            lambda rows: read(decide(rows, model, settings)), matrix, rows_per_block(model), self.n_jobs
-        )
+        if not _use_kernel(len(rows), model, masses):
+            block_rows = rows_per_block(model)
+            return map_blocks(
+                lambda block: read(decide(block, model, settings)), rows[:], block_rows, self.n_jobs
+            )
+        from ccai.method.kernel import compiled_decider
 
-    def _verdict(self, matrix: Floats) -> Verdict:
-        return Verdict(*self._decide(matrix, attrgetter("step", "support", "best", "sets")))
+        fast = compiled_decider(model, settings, with_support=masses)
+        block_rows = int(np.clip(2**20 // (len(self.classes_) + self.n_features_in_), 256, 2**13))
+        return map_blocks(lambda block: read(fast(block)), rows, block_rows, self.n_jobs)
+
+    def _verdict(self, rows: Floats | EncodedRows) -> Verdict:
+        return Verdict(*self._decide(rows, attrgetter("step", "support", "best", "sets"), masses=True))
 
     def predict(self, X: Any) -> np.ndarray:
         """(n,) the most probable class of each row, which is always in its set."""
-        (best,) = self._decide(self._read_table(X)[0], lambda verdict: (verdict.best,))
+        (best,) = self._decide(self._read_in_blocks(X), lambda verdict: (verdict.best,), masses=False)
         return self.classes_[best]
 
     def predict_proba(self, X: Any) -> Floats:
         """(n, c) pignistic probabilities. They rank the classes, but are not calibrated."""
-        return self._decide(self._read_table(X)[0], lambda verdict: (_probabilities(verdict),))[0]
+        return self._decide(self._read_in_blocks(X), lambda verdict: (_probabilities(verdict),), masses=True)[
+            0
+        ]
 
     def predict_set(self, X: Any) -> Bools:
         """(n, c) which classes remain for each row, in the order of `classes_`. No set is empty."""
-        return self._decide(self._read_table(X)[0], lambda verdict: (verdict.sets,))[0]
+        return self._decide(self._read_in_blocks(X), lambda verdict: (verdict.sets,), masses=False)[0]
 
     def predict_credal(self, X: Any) -> CredalPartition:
         """Each row's whole mass function."""
-        matrix, index = self._read_table(X)
-        return self._verdict(matrix).partition(self.classes_, index)
+        rows = self._read_in_blocks(X)
+        return self._verdict(rows).partition(self.classes_, rows.frame.index)
 
     def explain(self, X: Any) -> pd.DataFrame:
         """A row for each row of X, with its index.
