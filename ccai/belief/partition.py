@@ -54,6 +54,10 @@ class CredalPartition:
     def __repr__(self) -> str:
         return f"CredalPartition({len(self)} rows, {len(self.classes)} classes)"
 
+    def _repr_html_(self) -> str:
+        table = self.to_frame().to_html(max_rows=10, max_cols=12, float_format="{:.3f}".format, escape=True)
+        return f"<div><p><b>{self!r}</b></p>{table}</div>"
+
     def _gather(self, read: Callable[[MassFamily], Floats], *shape: int) -> Floats:
         result = np.empty((len(self), *shape))
         for rows, family in self._parts:
