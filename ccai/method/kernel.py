@@ -5,14 +5,16 @@
 # %% auto #0
 __all__ = ['compiled_decider']
 
-# %% ../../nbs/method/08_kernel.ipynb #c0cc7d9f
+# %% ../../nbs/method/08_kernel.ipynb #1408881d
 import math
 from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import types
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from ..belief.masses import Bools, Floats, Ints
@@ -20,39 +22,52 @@ from .gating import TIE
 from .space import FARTHEST
 from .steps import DIRECT, IMPUTE, NONE, Model, Settings, Verdict
 
-# %% ../../nbs/method/08_kernel.ipynb #c1abe728
+# %% ../../nbs/method/08_kernel.ipynb #b2bf4f5d
 TILE = 64
 Indices = NDArray[np.uintp]  # unsigned, so that numba does not test each one for being negative
 _inline = numba.njit(inline="always", error_model="numpy")
 
-# %% ../../nbs/method/08_kernel.ipynb #4ceff21c
+
+@intrinsic
+def _larger(_: Any, a: Any, b: Any) -> Any:
+    """max(a, b) as one operation. Python's `max`, stored in place, becomes a masked store, which is slow on AMD."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        double = context.get_value_type(types.float64)
+        kind = ir.FunctionType(double, [double, double])
+        return builder.call(builder.module.declare_intrinsic("llvm.maxnum", [double], kind), arguments)
+
+    return types.float64(types.float64, types.float64), emit
+
+# %% ../../nbs/method/08_kernel.ipynb #3843de97
+@_inline
+def _square(difference: float) -> float:
+    square = difference * difference
+    return square if square > 0 else 0.0
+
+
 @_inline
 def _place_tile(
-    rows: Floats, feature: Ints, category: Ints, centre: Floats, unit: Floats, points: Floats, seen: Floats
+    rows: Floats, feature: Ints, category: Ints, centre: Floats, unit: Floats, points: Floats
 ) -> None:
-    """Fill `points` and `seen`, (q, TILE), from up to TILE encoded rows."""
+    """Fill `points`, (q, TILE), from up to TILE encoded rows."""
     for j in range(len(feature)):
-        column, indicated, shift, size = feature[j], category[j], centre[j], unit[j]
+        column, indicated, shift, size = np.uintp(feature[j]), category[j], centre[j], unit[j]
         for r in range(len(rows)):
             points[j, r] = rows[r, column]
+        if indicated >= 0:
+            for r in range(TILE):
+                value = points[j, r]
+                points[j, r] = 1.0 if value == indicated else value * 0
         for r in range(TILE):
-            value = points[j, r]
-            observed = value == value
-            if indicated >= 0:
-                value = 1.0 if value == indicated else 0.0
-            seen[j, r] = 1.0 if observed else 0.0
-            points[j, r] = min(max((value - shift) / size, -FARTHEST), FARTHEST) if observed else 0.0
+            value = (points[j, r] - shift) / size
+            value = FARTHEST if value > FARTHEST else value
+            points[j, r] = -FARTHEST if value < -FARTHEST else value
 
 # %% ../../nbs/method/08_kernel.ipynb #8ad6e447
 @_inline
 def _measure_tile(
-    points: Floats,
-    seen: Floats,
-    means: Floats,
-    precisions: Floats,
-    share: Floats,
-    squares: Floats,
-    count: Floats,
+    points: Floats, means: Floats, precisions: Floats, share: Floats, squares: Floats, count: Floats
 ) -> None:
     """Each class's sum of squared deviations, `squares` (c, TILE), and the observed features, `count` (TILE,)."""
     count[:] = 0
@@ -60,27 +75,26 @@ def _measure_tile(
     for j in range(len(points)):
         part = share[j]
         for r in range(TILE):
-            count[r] += part * seen[j, r]
+            count[r] += 0.0 if math.isnan(points[j, r]) else part
         for g in range(len(means)):
             mean, precision = means[g, j], precisions[g, j]
             for r in range(TILE):
-                deviation = (points[j, r] - mean) * precision
-                squares[g, r] += deviation * deviation * seen[j, r]
+                squares[g, r] += _square((points[j, r] - mean) * precision)
 
 
 @_inline
-def _rank_tile(squares: Floats, count: Floats, eta: float, logs: Floats, top: Floats, best: Ints) -> None:
-    """The log supports, (c, TILE); the largest two of each row, `top` (2, TILE); and its best class."""
+def _rank_tile(squares: Floats, count: Floats, eta: float, logs: Floats, top: Floats) -> None:
+    """The log supports, (c, TILE). The rows of `top` get the largest, the second, and minus the best class's number."""
     top[:] = -np.inf
     for g in range(len(squares)):
         for r in range(TILE):
-            logs[g, r] = -eta * math.sqrt(squares[g, r] / count[r]) if count[r] > 0 else -np.inf
+            score = -eta * math.sqrt(squares[g, r] / count[r])
+            logs[g, r], first = score, top[0, r]
+            top[1, r] = _larger(top[1, r], score if score < first else first)
+            top[0, r] = _larger(first, score)
+    for g in range(len(squares)):
         for r in range(TILE):
-            top[1, r] = max(top[1, r], min(top[0, r], logs[g, r]))
-            top[0, r] = max(top[0, r], logs[g, r])
-    for g in range(len(squares) - 1, -1, -1):
-        for r in range(TILE):
-            best[r] = g if logs[g, r] >= _tied_with(top[0, r]) else best[r]
+            top[2, r] = _larger(top[2, r], -float(g) if logs[g, r] >= _tied_with(top[0, r]) else -np.inf)
 
 
 @_inline
@@ -89,73 +103,137 @@ def _tied_with(score: float) -> float:
 
 # %% ../../nbs/method/08_kernel.ipynb #065c90d8
 @_inline
-def _node_squares(
-    values: Floats, observed: Indices, n_observed: int, by_feature: Floats, squares: Floats
-) -> None:
-    """Squared distances to all nodes, from a row's first `n_observed` coordinates and their `values`."""
+def _node_squares(points: Floats, nodes: Floats, g: int, m: int, squares: Floats) -> None:
+    """Fill `squares`, (TILE,), with the squared distances to node m of class g."""
+    q = len(points)
     squares[:] = 0
-    whole = n_observed - n_observed % 4
-    for k in range(0, whole, 4):
-        a, b, c, d = observed[k], observed[k + 1], observed[k + 2], observed[k + 3]
-        xa, xb, xc, xd = values[k], values[k + 1], values[k + 2], values[k + 3]
-        for t in range(len(squares)):
-            da, db = xa - by_feature[a, t], xb - by_feature[b, t]
-            dc, dd = xc - by_feature[c, t], xd - by_feature[d, t]
-            squares[t] = squares[t] + da * da + db * db + dc * dc + dd * dd
-    for k in range(whole, n_observed):
-        a, xa = observed[k], values[k]
-        for t in range(len(squares)):
-            da = xa - by_feature[a, t]
-            squares[t] += da * da
+    for j in range(0, q - q % 4, 4):
+        a, b, c, d = nodes[g, m, j], nodes[g, m, j + 1], nodes[g, m, j + 2], nodes[g, m, j + 3]
+        for r in range(TILE):
+            total = squares[r] + _square(points[j, r] - a) + _square(points[j + 1, r] - b)
+            squares[r] = total + _square(points[j + 2, r] - c) + _square(points[j + 3, r] - d)
+    for j in range(q - q % 4, q):
+        a = nodes[g, m, j]
+        for r in range(TILE):
+            squares[r] += _square(points[j, r] - a)
 
-# %% ../../nbs/method/08_kernel.ipynb #fe2ff95c
-@_inline
-def _weigh_nodes(
-    squares: Floats, g: int, rate: float, nearest: Indices, weights: Floats
-) -> tuple[float, float]:
-    """Put class g's K nearest nodes in `nearest[g]`, and weigh them. Returns the total and the least distance."""
-    n_neighbors = weights.shape[1]
-    for k in range(n_neighbors):
-        least, at = squares[g, 0], 0
-        for m in range(1, squares.shape[1]):
-            at = m if squares[g, m] < least else at
-            least = squares[g, m] if squares[g, m] < least else least
-        nearest[g, k], weights[g, k], squares[g, at] = at, math.sqrt(least), np.inf
-    closest, total = weights[g, 0], 1.0
-    weights[g, 0] = 1.0
-    for k in range(1, n_neighbors):
-        weights[g, k] = math.exp(-rate * (weights[g, k] - closest))
-        total += weights[g, k]
-    return total, closest
 
-# %% ../../nbs/method/08_kernel.ipynb #3dc8c551
 @_inline
-def _reliabilities(
-    squares: Floats, rate: float, cut: float, nearest: Indices, weights: Floats, totals: Floats, alpha: Floats
+def _insert(squares: Floats, m: int, g: int, least: Floats, nearest: Indices) -> None:
+    """Enter node m in class g's sorted lists `least` and `nearest`, (c, 1 + K, TILE), whose place 0 is a sentinel."""
+    for k in range(min(m + 1, least.shape[1] - 1), 0, -1):
+        for r in range(TILE):
+            new, here, above = squares[r], least[g, k, r], least[g, k - 1, r]
+            node_here, node_above = nearest[g, k, r], nearest[g, k - 1, r]
+            node = np.uintp(m) if new < here else node_here
+            least[g, k, r] = above if new < above else (new if new < here else here)
+            nearest[g, k, r] = node_above if new < above else node
+
+# %% ../../nbs/method/08_kernel.ipynb #110f5299
+@_inline
+def _decay(x: float) -> float:
+    """exp(-x) for x from 0: to 12 digits down to 1e-17, to 2 beyond that, and never below about 1e-300."""
+    y = (x if x < 690 else 690.0) * (-1 / 1024)
+    y2 = y * y
+    tail = (1 / 24 + y * (1 / 120)) + y2 * (1 / 720 + y * (1 / 5040))
+    result = 1 + (y + y2 * (1 / 2 + y * (1 / 6)) + y2 * y2 * tail)
+    for _ in range(10):
+        result *= result
+    return result
+
+# %% ../../nbs/method/08_kernel.ipynb #087f626c
+@_inline
+def _weigh_tile(
+    least: Floats, rate: float, cut: float, totals: Floats, alpha: Floats, highest: Floats
 ) -> None:
-    """Fill `alpha`, (c,), from the squared node distances, (c, m); 0 for a class below the `cut`."""
-    n_classes, n_nodes = squares.shape
-    leader = 0
-    for g in range(n_classes):
-        least = squares[g, 0]
-        for m in range(1, n_nodes):
-            least = squares[g, m] if squares[g, m] < least else least
-        alpha[g] = least
-        leader = g if least < alpha[leader] else leader
-    totals[leader], origin = _weigh_nodes(squares, leader, rate, nearest, weights)
-    largest = totals[leader]
-    reach = (origin + (math.log(weights.shape[1] / (cut * largest)) + TIE) / rate) ** 2 * (1 + TIE)
-    for g in range(n_classes):
-        if g == leader:
-            alpha[g] = totals[g]
-        elif alpha[g] > reach:
-            alpha[g] = 0
-        else:
-            totals[g], closest = _weigh_nodes(squares, g, rate, nearest, weights)
-            alpha[g] = totals[g] * math.exp(-rate * (closest - origin))
-            largest = max(largest, alpha[g])
-    for g in range(n_classes):
-        alpha[g] = alpha[g] / largest if alpha[g] / largest >= cut else 0.0
+    """Turn the squared distances `least` into weights, with their `totals` and the reliabilities `alpha`, (c, TILE)."""
+    highest[:] = -np.inf  # row 0 gets minus the least distance, and row 1 the largest rho
+    for g in range(len(least)):
+        for r in range(TILE):
+            closest = math.sqrt(least[g, 1, r])
+            alpha[g, r], least[g, 1, r], totals[g, r] = closest, 1.0, 1.0
+            highest[0, r] = _larger(highest[0, r], -closest)
+        for k in range(2, least.shape[1]):
+            for r in range(TILE):
+                least[g, k, r] = _decay(rate * (math.sqrt(least[g, k, r]) - alpha[g, r]))
+                totals[g, r] += least[g, k, r]
+    for g in range(len(least)):
+        for r in range(TILE):
+            alpha[g, r] = totals[g, r] * _decay(rate * (alpha[g, r] + highest[0, r]))
+            highest[1, r] = _larger(highest[1, r], alpha[g, r])
+    for g in range(len(least)):
+        for r in range(TILE):
+            reliability = alpha[g, r] / highest[1, r]
+            alpha[g, r] = reliability if reliability >= cut else 0.0
+
+# %% ../../nbs/method/08_kernel.ipynb #6e7bdb9a
+@_inline
+def _imputed_squares(
+    g: int,
+    r: int,
+    gaps: Indices,
+    n_gaps: int,
+    weights: Floats,
+    nearest: Indices,
+    offsets: Floats,
+    sums: Floats,
+) -> float:
+    """The squared deviations of class g's estimates for row r, before dividing by the squared total weight."""
+    for gap in range(n_gaps):
+        sums[gap] = 0
+    for k in range(1, weights.shape[1]):
+        weight, m = weights[g, k, r], nearest[g, k, r]
+        for gap in range(n_gaps):
+            sums[gap] += weight * offsets[g, m, gaps[gap]]
+    total = 0.0
+    for gap in range(n_gaps):
+        total += sums[gap] * sums[gap]
+    return total
+
+# %% ../../nbs/method/08_kernel.ipynb #c7ab3d44
+@_inline
+def _second_step(
+    rows: Ints, points: Floats, observed_squares: Floats,
+    nodes: Floats, offsets: Floats, n_features: float, rate: float, eta: float, cut: float, n_neighbors: int,
+    support: Floats, best: Ints, sets: Bools,
+) -> None:  # fmt: skip
+    """Decide the waiting `rows`, whose `points` and step 1 sums fill the first places of a tile."""
+    c, n_nodes, q = nodes.shape
+    least, nearest = (
+        np.full((c, 1 + n_neighbors, TILE), np.inf),
+        np.zeros((c, 1 + n_neighbors, TILE), np.uintp),
+    )
+    squares, totals, alpha = np.empty(TILE), np.empty((c, TILE)), np.empty((c, TILE))
+    gaps, sums, kept, scores = np.empty(q, np.uintp), np.empty(q), np.empty(c, np.uintp), np.empty(c)
+    least[:, 0] = -np.inf
+    for g in range(c):
+        for m in range(n_nodes):
+            _node_squares(points, nodes, g, m, squares)
+            _insert(squares, m, g, least, nearest)
+    _weigh_tile(least, rate, cut, totals, alpha, np.empty((2, TILE)))
+
+    for r, i in enumerate(rows):
+        n_gaps, n_kept, highest = 0, 0, -np.inf
+        for j in range(q):
+            gaps[n_gaps] = j
+            n_gaps += math.isnan(points[j, r])
+        for g in range(c):
+            kept[n_kept] = g
+            n_kept += alpha[g, r] > 0
+        for place in range(n_kept):
+            h = kept[place]
+            imputed = _imputed_squares(h, r, gaps, n_gaps, least, nearest, offsets, sums) / totals[h, r] ** 2
+            scores[place] = math.log(alpha[h, r]) - eta * math.sqrt(
+                (observed_squares[h, r] + imputed) / n_features
+            )
+            highest = max(highest, scores[place])
+            sets[i, h] = scores[place] > -math.log(2)
+            if support.shape[1]:
+                support[i, h] = math.exp(scores[place])
+        place = 0
+        while scores[place] < _tied_with(highest):
+            place += 1
+        best[i], sets[i, kept[place]] = kept[place], True
 
 # %% ../../nbs/method/08_kernel.ipynb #01e13905
 def _compile(function: Callable[..., None]) -> Callable[..., None]:
@@ -164,7 +242,7 @@ def _compile(function: Callable[..., None]) -> Callable[..., None]:
         types.Array(types.intp, 1, "C", readonly=True),
         types.Array(types.float64, 2, "A", readonly=True),
     )
-    model = (i1, i1, f1, f1, f1, f2, f2, f3, f2, types.float64)
+    model = (i1, i1, f1, f1, f1, f2, f2, f3, f3, types.float64)
     settings = (types.float64, types.float64, types.intp, types.float64)
     results = (types.intp[::1], types.float64[:, ::1], types.intp[::1], types.boolean[:, ::1])
     signature, options = (
@@ -181,64 +259,46 @@ def _compile(function: Callable[..., None]) -> Callable[..., None]:
 def _decide_rows(
     matrix: Floats,
     feature: Ints, category: Ints, centre: Floats, unit: Floats, share: Floats,
-    means: Floats, precisions: Floats, nodes: Floats, by_feature: Floats, rate: float,
+    means: Floats, precisions: Floats, nodes: Floats, offsets: Floats, rate: float,
     eta: float, cut: float, n_neighbors: int, log_gate: float,
     step: Ints, support: Floats, best: Ints, sets: Bools,
 ) -> None:  # fmt: skip
-    c, n_nodes, q = nodes.shape
-    with_support, n_features = support.shape[1] > 0, share.sum()
-    points, seen = np.zeros((q, TILE)), np.zeros((q, TILE))
-    squares, logs, top = np.empty((c, TILE)), np.empty((c, TILE)), np.empty((2, TILE))
-    count, leader = np.empty(TILE), np.zeros(TILE, np.intp)
-    values, observed, gaps = np.empty(q), np.empty(q, np.uintp), np.empty(q, np.uintp)
-    flat_squares = np.empty(c * n_nodes)
-    node_squares = flat_squares.reshape(c, n_nodes)
-    nearest, weights = np.empty((c, n_neighbors), np.uintp), np.empty((c, n_neighbors))
-    totals, alpha, scores = np.empty(c), np.empty(c), np.empty(c)
-
-    for start in range(0, len(matrix), TILE):
-        rows = matrix[start : start + TILE]
-        _place_tile(rows, feature, category, centre, unit, points, seen)
-        _measure_tile(points, seen, means, precisions, share, squares, count)
-        _rank_tile(squares, count, eta, logs, top, leader)
-        for r in range(len(rows)):
-            i = start + r
-            if count[r] == 0:
-                step[i], best[i] = NONE, 0
-                sets[i] = True
-                continue
-            if top[1, r] - top[0, r] <= log_gate:
-                step[i], best[i], sets[i, leader[r]] = DIRECT, leader[r], True
-                for g in range(c if with_support else 0):
-                    support[i, g] = math.exp(logs[g, r])
-                continue
-
-            n_observed = 0
+    c, _, q = nodes.shape
+    points, squares, logs = np.zeros((q, TILE)), np.empty((c, TILE)), np.empty((c, TILE))
+    top, count = np.empty((3, TILE)), np.empty(TILE)
+    waiting, waiting_points, waiting_squares = (
+        np.empty(TILE, np.intp),
+        np.zeros((q, TILE)),
+        np.empty((c, TILE)),
+    )
+    n_waiting = 0
+    for i in range(len(matrix)):
+        r = i % TILE
+        if r == 0:
+            _place_tile(matrix[i : i + TILE], feature, category, centre, unit, points)
+            _measure_tile(points, means, precisions, share, squares, count)
+            _rank_tile(squares, count, eta, logs, top)
+        if count[r] == 0:
+            step[i], best[i] = NONE, 0
+            sets[i] = True
+        elif top[1, r] - top[0, r] <= log_gate:
+            leader = int(-top[2, r])
+            step[i], best[i], sets[i, leader] = DIRECT, leader, True
+            for g in range(support.shape[1]):
+                support[i, g] = math.exp(logs[g, r])
+        else:
+            step[i], waiting[n_waiting] = IMPUTE, i
             for j in range(q):
-                values[n_observed], observed[n_observed], gaps[j - n_observed] = points[j, r], j, j
-                n_observed += int(seen[j, r])
-            _node_squares(values, observed, n_observed, by_feature, flat_squares)
-            _reliabilities(node_squares, rate, cut, nearest, weights, totals, alpha)
-            highest = -np.inf
+                waiting_points[j, n_waiting] = points[j, r]
             for g in range(c):
-                scores[g] = -np.inf
-                if alpha[g] == 0:
-                    continue
-                total, inverse = squares[g, r], 1 / totals[g]
-                for gap in range(q - n_observed):
-                    j, estimate = gaps[gap], 0.0
-                    for k in range(n_neighbors):
-                        estimate += weights[g, k] * (nodes[g, nearest[g, k], j] - means[g, j])
-                    total += (estimate * inverse * precisions[g, j]) ** 2
-                scores[g] = math.log(alpha[g]) - eta * math.sqrt(total / n_features)
-                highest = max(highest, scores[g])
-                sets[i, g] = scores[g] > -math.log(2)
-                if with_support:
-                    support[i, g] = math.exp(scores[g])
-            winner = 0
-            while scores[winner] < _tied_with(highest):
-                winner += 1
-            step[i], best[i], sets[i, winner] = IMPUTE, winner, True
+                waiting_squares[g, n_waiting] = squares[g, r]
+            n_waiting += 1
+        if n_waiting == TILE or (n_waiting and i == len(matrix) - 1):
+            _second_step(
+                waiting[:n_waiting], waiting_points, waiting_squares,
+                nodes, offsets, share.sum(), rate, eta, cut, n_neighbors, support, best, sets,
+            )  # fmt: skip
+            n_waiting = 0
 
 # %% ../../nbs/method/08_kernel.ipynb #8d484ada
 def compiled_decider(
@@ -246,9 +306,9 @@ def compiled_decider(
 ) -> Callable[[Floats], Verdict]:
     """A fast equivalent of `decide` for this model. Without support, the verdicts' `support` has no columns."""
     space, prototypes, nodes = model.space, model.prototypes, model.maps.nodes
-    c, n_nodes, q = nodes.shape
+    c, offsets = len(nodes), (nodes - prototypes.means[:, None]) / prototypes.spreads[:, None]
     arrays: list[Any] = [space.feature, space.category, space.centre, space.unit, prototypes.share]
-    arrays += [prototypes.means, 1 / prototypes.spreads, nodes, nodes.reshape(c * n_nodes, q).T]
+    arrays += [prototypes.means, 1 / prototypes.spreads, nodes, offsets]
     log_gate = math.log(settings.gate) if settings.gate > 0 else -math.inf
     scalars = (model.maps.rate, settings.eta, settings.epsilon * (1 - TIE), settings.n_neighbors, log_gate)
     arguments = (*map(np.ascontiguousarray, arrays), *scalars)
