@@ -3,6 +3,9 @@ from pathlib import Path
 
 import pytest
 
+# No test may reach UCI. Those of the download lift this once they have pointed it at a local stand-in.
+os.environ["CCAI_OFFLINE"] = "1"
+
 
 @pytest.fixture(scope="session")
 def data_dir():
