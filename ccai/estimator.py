@@ -92,7 +92,7 @@ def map_blocks(
         list((pool.map if n_threads > 1 else map)(store, starts))
     return results
 
-# %% ../nbs/estimator.ipynb #b20f14f4
+# %% ../nbs/estimator.ipynb #31e3c414
 def join_labels(sets: Bools, classes: np.ndarray) -> np.ndarray:
     """(n,) each set written out, as in "cat | dog"."""
     packed = np.ascontiguousarray(np.packbits(sets, axis=1))
@@ -121,6 +121,7 @@ class TableClassifier(ClassifierMixin, BaseEstimator):
         matrix = schema.encode(frame)
         self.classes_, labels = encode_labels(y, frame.index)
         self.schema_, self.n_features_in_ = schema, frame.shape[1]
+        self.__dict__.pop("layout_", None)  # the command line's record of an earlier training file
         if schema.names is None:
             self.__dict__.pop("feature_names_in_", None)
         else:

@@ -22,14 +22,13 @@ from .gating import TIE
 from .space import FARTHEST
 from .steps import DIRECT, IMPUTE, NONE, Model, Settings, Verdict
 
-# %% ../../nbs/method/08_kernel.ipynb #b2bf4f5d
+# %% ../../nbs/method/08_kernel.ipynb #710c4baf
 TILE = 64
 Indices = NDArray[np.uintp]  # unsigned, so that numba does not test each one for being negative
 _inline = numba.njit(inline="always", error_model="numpy")
 
 
-@intrinsic
-def _larger(_: Any, a: Any, b: Any) -> Any:
+def _emit_larger(_: Any, a: Any, b: Any) -> Any:
     """max(a, b) as one operation. Python's `max`, stored in place, becomes a masked store, which is slow on AMD."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -38,6 +37,9 @@ def _larger(_: Any, a: Any, b: Any) -> Any:
         return builder.call(builder.module.declare_intrinsic("llvm.maxnum", [double], kind), arguments)
 
     return types.float64(types.float64, types.float64), emit
+
+
+_larger: Any = intrinsic(_emit_larger)
 
 # %% ../../nbs/method/08_kernel.ipynb #3843de97
 @_inline
