@@ -1,26 +1,15 @@
 """The command line, as a user runs it."""
 
-import io
 import subprocess
 import sys
 
 import pandas as pd
 import pytest
-from click.testing import CliRunner
+from commands import answers, ccai
 from sklearn.datasets import load_iris
 
 from ccai import CCAIClassifier
-from ccai.cli.main import main
 from ccai.tables.gaps import hide_cells
-
-
-def ccai(*arguments):
-    return CliRunner().invoke(main, [str(argument) for argument in arguments], catch_exceptions=False)
-
-
-def answers(result):
-    assert result.exit_code == 0, result.stderr
-    return pd.read_csv(io.StringIO(result.stdout))
 
 
 @pytest.fixture(scope="module")

@@ -5,17 +5,17 @@
 # %% auto #0
 __all__ = ['BadInput', 'Commands', 'main']
 
-# %% ../../nbs/cli/09_main.ipynb #06a8cd4f
-import pkgutil
+# %% ../../nbs/cli/09_main.ipynb #c19abb12
+import sys
 import warnings
-from importlib import import_module
 from typing import Any
 
 import click
 
 from .. import __version__
+from . import classify, demo
 
-# %% ../../nbs/cli/09_main.ipynb #bee0919b
+# %% ../../nbs/cli/09_main.ipynb #58a485cf
 class BadInput(click.ClickException):
     """An error in what the user gave us."""
 
@@ -31,10 +31,12 @@ class Commands(click.Group):
         def notice(message: Warning | str, *_: Any, **__: Any) -> None:
             if str(message) not in shown:
                 shown.add(str(message))
-                click.echo(f"Notice: {message}", err=True)
+                clear_bar = "\r\x1b[K" * sys.stderr.isatty()
+                click.echo(f"{clear_bar}Notice: {message}", err=True)
 
         with warnings.catch_warnings():
             warnings.showwarning = notice
+            warnings.simplefilter("always", UserWarning)  # a filter set for Python must not hide a notice
             try:
                 return super().invoke(ctx)
             except BrokenPipeError:
@@ -42,13 +44,12 @@ class Commands(click.Group):
             except (ValueError, OSError) as error:
                 raise BadInput(str(error)) from error
 
-# %% ../../nbs/cli/09_main.ipynb #594f3fa1
+# %% ../../nbs/cli/09_main.ipynb #85f7c7de
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__)
 def main() -> None:
     """Classify rows that have missing values."""
 
 
-for _found in pkgutil.iter_modules(import_module("ccai.cli").__path__):
-    if _found.name != "main" and hasattr(_module := import_module(f"ccai.cli.{_found.name}"), "command"):
-        main.add_command(_module.command)
+for _command in (demo.command, classify.classify, classify.fit, classify.predict):
+    main.add_command(_command)

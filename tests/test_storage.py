@@ -1,0 +1,158 @@
+"""Model files: what is saved comes back, and what is not a model is refused."""
+
+import io
+import json
+import pickle
+import signal
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from commands import answers, ccai, refusal
+from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.exceptions import NotFittedError
+
+from ccai import CCAIClassifier, ConformalClassifier, CredalMixtureClassifier, load, save
+from ccai.tables.gaps import hide_cells
+
+MODELS = {
+    "ccai": CCAIClassifier(epsilon="auto", categorical=["ward"], random_state=np.random.RandomState(1)),
+    "mixture": CredalMixtureClassifier(class_weight={7: 2.0}, categorical=np.array([3])),
+    "conformal": ConformalClassifier(),
+    "conformal ccai": ConformalClassifier(CCAIClassifier(grid=(2, 2)), coverage=0.8),
+}
+
+
+@pytest.fixture(scope="module")
+def table():
+    rng = np.random.default_rng(0)
+    y = rng.integers(3, size=120)
+    columns = {
+        "größe": rng.normal(y),
+        "coat": np.array(["None", "NA", "fur"])[(y + (rng.random(120) < 0.3)) % 3],
+        "tame": rng.random(120) < 0.3 * y,
+        "ward": rng.integers(4, size=120),
+    }
+    return pd.DataFrame(columns), np.array([7, -1, 20])[y]
+
+
+@pytest.fixture
+def saved(table, tmp_path):
+    save(CCAIClassifier().fit(*table), tmp_path / "model.ccai")
+    return tmp_path / "model.ccai"
+
+
+def rewrite(path, member, change):
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, change(content) if name == member else content)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_loaded_model_is_the_saved_one(name, table, tmp_path):
+    model, rows = MODELS[name].fit(*table), hide_cells(table[0], share=0.4)
+    save(model, tmp_path / "first")
+    loaded = load(str(tmp_path / "first"))
+    assert loaded.explain(rows).equals(model.explain(rows))
+    assert np.array_equal(loaded.predict_proba(rows), model.predict_proba(rows))
+    if hasattr(model, "predict_credal"):
+        assert loaded.predict_credal(rows).to_frame().equals(model.predict_credal(rows).to_frame())
+    save(loaded, tmp_path / "second")
+    assert (tmp_path / "second").read_bytes() == (tmp_path / "first").read_bytes()
+
+
+def test_the_command_line_and_python_share_models(table, saved, tmp_path):
+    X, y = table
+    rows = hide_cells(X, share=0.3).dropna(how="all")
+    result = ccai("predict", saved, "-", stdin=rows.to_csv(index=False))
+    assert answers(result)["prediction"].tolist() == load(saved).predict(rows).tolist()
+
+    numbers = X[["größe", "ward"]]
+    save(model := CCAIClassifier().fit(numbers.to_numpy(), y), tmp_path / "unnamed")
+    for header in (True, False):
+        result = ccai("predict", tmp_path / "unnamed", "-", stdin=numbers.to_csv(index=False, header=header))
+        assert answers(result)["prediction"].tolist() == model.predict(numbers.to_numpy()).tolist()
+
+
+def test_reading_options_are_kept(tmp_path):
+    text = "kg;cm;pet\n1,5;24;cat\n2,5;-9;cat\n25;55;dog\n35;65;dog\n"
+    ccai("fit", "-", "--target", "pet", "--missing", "-9", "-o", tmp_path / "m", stdin=text)
+    row = answers(ccai("predict", tmp_path / "m", "-", stdin="kg;cm\n1,234;-9\n")).iloc[0]
+    assert (row["prediction"], row["n_missing"]) == ("cat", 1)
+    assert not hasattr(load(tmp_path / "m").fit([[1], [2]], [0, 1]), "layout_")
+
+
+def test_what_cannot_be_saved_leaves_the_old_file(table, saved):
+    before, foreign = saved.read_bytes(), HistGradientBoostingClassifier(max_iter=2)
+    with pytest.raises(NotFittedError):
+        save(CCAIClassifier(), saved)
+    with pytest.raises(ValueError, match="HistGradientBoostingClassifier cannot be saved"):
+        save(ConformalClassifier(foreign).fit(*table), saved)
+    assert saved.read_bytes() == before
+
+
+def test_killing_a_save_leaves_the_old_file_whole(saved):
+    program = """
+import os, signal, sys, numpy, ccai
+model = ccai.load(sys.argv[1]).set_params(eta=0.5)
+numpy.lib.format.write_array = lambda *_, **__: os.kill(os.getpid(), signal.SIGKILL)
+ccai.save(model, sys.argv[1])
+"""
+    before = saved.read_bytes()
+    assert subprocess.run([sys.executable, "-c", program, saved]).returncode == -signal.SIGKILL
+    assert saved.read_bytes() == before
+
+
+def test_damage_is_refused_or_harmless(table, saved):
+    whole, expected = saved.read_bytes(), load(saved).predict_proba(table[0])
+    for cut in range(2, len(whole), 97):
+        saved.write_bytes(whole[:cut])
+        with pytest.raises(ValueError, match="damaged or truncated"):
+            load(saved)
+    for at in range(0, len(whole), 23):
+        saved.write_bytes(whole[:at] + bytes([whole[at] ^ 0x55]) + whole[at + 1 :])
+        try:
+            assert np.array_equal(load(saved).predict_proba(table[0]), expected)
+        except ValueError as error:
+            assert "model file" in str(error)
+
+
+def test_foreign_and_newer_files_are_refused(saved, tmp_path):
+    np.savez(archive := io.BytesIO(), a=np.eye(2))
+    for content in (b"", b"kg,cm\n", pickle.dumps(CCAIClassifier()), archive.getvalue()):
+        (tmp_path / "other").write_bytes(content)
+        assert "is not a ccai model file" in refusal(ccai("predict", tmp_path / "other", "-", stdin="a\n1\n"))
+    rewrite(saved, "model.json", lambda text: json.dumps(json.loads(text) | {"ccai_format": 99}))
+    with pytest.raises(ValueError, match="format 99.*upgrade"):
+        load(saved)
+
+
+class Touch:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return Path.touch, (self.path,)
+
+
+def test_loading_runs_no_code(saved, tmp_path):
+    whole = saved.read_bytes()
+    np.save(pickled := io.BytesIO(), np.array([Touch(tmp_path / "ran")], dtype=object))
+    np.save(misshapen := io.BytesIO(), np.ones((2, 2)))
+    for member, change in [
+        ("0.npy", lambda _: pickled.getvalue()),
+        ("5.npy", lambda _: misshapen.getvalue()),
+        ("model.json", lambda text: text.replace(b"method.Maps", b"pathlib.Path")),
+        ("model.json", lambda text: text.replace(b"epsilon_", b"__class__")),
+    ]:
+        saved.write_bytes(whole)
+        rewrite(saved, member, change)
+        with pytest.raises(ValueError, match="damaged"):
+            load(saved)
+    assert not (tmp_path / "ran").exists()
