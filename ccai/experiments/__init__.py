@@ -2,5 +2,7 @@
 
 from .datasets import DatasetUnavailable, load_dataset
 from .protocol import compare
+from .results import Reproduction
+from .runner import reproduce
 
-__all__ = ["DatasetUnavailable", "compare", "load_dataset"]
+__all__ = ["DatasetUnavailable", "Reproduction", "compare", "load_dataset", "reproduce"]
