@@ -182,8 +182,8 @@ def test_a_damaged_cache_is_replaced(uci, tmp_path):
 
 
 def test_a_cache_write_that_fails_leaves_no_file_and_loses_no_data(uci, tmp_path, monkeypatch):
-    def run_out_of_space(table, path, **_):
-        path.write_text("x0,x1")
+    def run_out_of_space(table, file, **_):
+        file.write(b"x0,x1")
         raise OSError("No space left on device")
 
     uci.offer("heart", made_up("heart"))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['BadInput', 'Commands', 'main']
 
-# %% ../../nbs/cli/09_main.ipynb #c19abb12
+# %% ../../nbs/cli/09_main.ipynb #989ddb72
 import sys
 import warnings
 from typing import Any
@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 from .. import __version__
-from . import classify, demo
+from . import classify, demo, evaluate, reproduce
 
 # %% ../../nbs/cli/09_main.ipynb #58a485cf
 class BadInput(click.ClickException):
@@ -44,12 +44,19 @@ class Commands(click.Group):
             except (ValueError, OSError) as error:
                 raise BadInput(str(error)) from error
 
-# %% ../../nbs/cli/09_main.ipynb #85f7c7de
+# %% ../../nbs/cli/09_main.ipynb #e625fa65
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__)
 def main() -> None:
     """Classify rows that have missing values."""
 
 
-for _command in (demo.command, classify.classify, classify.fit, classify.predict):
+for _command in (
+    demo.command,
+    classify.classify,
+    classify.fit,
+    classify.predict,
+    evaluate.command,
+    reproduce.command,
+):
     main.add_command(_command)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SEEDS_URL', 'SEEDS_FEATURES', 'bundled', 'fetch', 'within', 'write_csv', 'DatasetUnavailable', 'load_dataset']
 
-# %% ../../nbs/experiments/02_datasets.ipynb #5cd8dfed
+# %% ../../nbs/experiments/02_datasets.ipynb #4ebef799
 import io
 import os
 import urllib.request
@@ -16,7 +16,6 @@ from concurrent.futures import Future
 from pathlib import Path
 from threading import Thread
 from typing import Any
-from uuid import uuid4
 
 import pandas as pd
 from platformdirs import user_cache_path
@@ -24,6 +23,7 @@ from sklearn.datasets import load_iris, load_wine
 
 from ..estimator import is_number, require
 from .catalogue import CATALOGUE, clean
+from ..tables.output import whole_file
 
 # %% ../../nbs/experiments/02_datasets.ipynb #d32d6661
 def bundled(name: str) -> tuple[pd.DataFrame, pd.Series]:
@@ -77,16 +77,12 @@ def within(seconds: float, work: Callable[[], Any]) -> Any:
     except TimeoutError:
         raise TimeoutError(f"no answer within {seconds:g} s") from None
 
-# %% ../../nbs/experiments/02_datasets.ipynb #0e505bf1
+# %% ../../nbs/experiments/02_datasets.ipynb #1fd54622
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write the table without its index, whole or not at all."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{uuid4().hex}")
-    try:
-        table.to_csv(partial, index=False, lineterminator="\n")
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with whole_file(path) as file:
+        table.to_csv(file, index=False, lineterminator="\n")
 
 # %% ../../nbs/experiments/02_datasets.ipynb #00b11fef
 class DatasetUnavailable(OSError):

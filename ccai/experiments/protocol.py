@@ -57,7 +57,7 @@ def with_gaps(X: Any, hide: Iterable[float], rng: np.random.Generator) -> dict[s
             versions[str(amount)] = hide_cells(X, count=amount, random_state=rng)
     return versions
 
-# %% ../../nbs/experiments/03_protocol.ipynb #fca7007d
+# %% ../../nbs/experiments/03_protocol.ipynb #ba3e1b08
 def deal(labels: Ints, n_folds: int, rng: np.random.Generator) -> Ints:
     """(n,) each row's fold. Each class is shared as evenly as its size allows."""
     shuffled, folds = rng.permutation(len(labels)), np.empty(len(labels), dtype=np.intp)
@@ -74,6 +74,8 @@ def cross_validation_splits(
     require(is_whole(n_folds) and 2 <= n_folds <= len(X), "n_folds", n_folds, f"from 2 to the {len(X)} rows")
     require(is_whole(n_repeats) and n_repeats > 0, "n_repeats", n_repeats, "a positive integer")
     require(is_whole(seed) and seed >= 0, "random_state", seed, "an integer from 0")
+    if (np.bincount(labels) > 1).sum() < 2:
+        raise ValueError("Cross-validation needs at least two classes that have two rows or more.")
     splits, y = [], classes[labels]
     for repeat in range(n_repeats):
         rng = np.random.default_rng([seed, repeat])
@@ -83,7 +85,7 @@ def cross_validation_splits(
             splits.append(Split(_safe_indexing(X, ~test), y[~test], tests, y[test], repeat))
     return splits
 
-# %% ../../nbs/experiments/03_protocol.ipynb #b87e0c43
+# %% ../../nbs/experiments/03_protocol.ipynb #40c4ea57
 Methods = Mapping[str, Any] | Callable[[Split], Iterable[tuple[str, Any]]]
 SCORES = ["error_pct", "imprecision_pct", "pairs_pct", "u65_pct"]
 KEYS = ["dataset", "n_missing", "method"]
@@ -103,7 +105,9 @@ def _fitted(methods: Methods, split: Split) -> Iterable[tuple[str, Any]]:
 
 def score_split(methods: Methods, split: Split) -> pd.DataFrame:
     """A row of scores for each method and amount of gaps."""
-    with threadpool_limits(1):
+    with threadpool_limits(1), warnings.catch_warnings():
+        # A rare category is bound to be absent from some training fold.
+        warnings.filterwarnings("ignore", ".*category not seen in training")
         rows = [
             (split.dataset, gaps, name, *_scores(split.y_test, metrics.predict_set(model, X), model.classes_))
             for name, model in _fitted(methods, split)
