@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from .mixture.classifier import CredalMixtureClassifier as CredalMixtureClassifier
     from .storage import load as load
     from .storage import save as save
+    from .tables.columns import DataWarning as DataWarning
+    from .tables.gaps import hide_cells as hide_cells
 
 # Names load on first use, so that `ccai --help` does not wait for scikit-learn and pandas.
 _HOMES = {
@@ -19,6 +21,8 @@ _HOMES = {
     "ConformalClassifier": "conformal",
     "CredalMixtureClassifier": "mixture.classifier",
     "CredalPartition": "belief.partition",
+    "DataWarning": "tables.columns",
+    "hide_cells": "tables.gaps",
     "load": "storage",
     "save": "storage",
 }

@@ -41,7 +41,7 @@ def test_keep_overrides_the_reading_of_a_mark():
     [
         (PETS + "12..5,30,\n", ["'12..5'", "'kg'", "line 6"]),
         (PETS + "4,<0.1,\n", ["'<0.1'", "'cm'", "line 6"]),
-        ("Title\n\n" + PETS + "4,\n", ["2 cells in line 8"]),
+        ("Title\n\n" + PETS + "4,\n", ["The row in line 8 has 2 cell"]),
         (PETS + '"1,234",30,\n', ["'1,234'", "line 6", "--decimal"]),
         (PETS + '4,30,"cat\n5,31,\n', ["Line 6", "quote"]),
         (PETS.replace("pet", "pets"), ["closest names are ['pets']"]),
@@ -96,6 +96,10 @@ def test_labels_that_nearly_agree_get_a_notice():
     result = classify(PETS + "4,25,Cat\n4,25,\n")
     assert "'Cat' and 'cat'" in result.stderr and "p(Cat)" in answers(result)
     assert list(answers(classify("x,pet\n1,1.0\n2,1\n8,2.0\n9,2.0\n1,\n")))[-2:] == ["p(1)", "p(2)"]
+
+
+def test_a_row_of_totals_is_pointed_out():
+    assert "line 4 looks like totals" in classify("who,kg,pet\na,3,cat\nb,30,dog\nTotal,33,\n").stderr
 
 
 def test_missing_labels_stop_a_fit_unless_skipped(tmp_path):

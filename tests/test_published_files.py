@@ -54,7 +54,7 @@ def test_horse_colic(data_dir):
 
 def test_kidney_stops_only_at_its_doubled_comma(data_dir, tmp_path):
     path = data_dir / "raw/chronic_kidney_disease_full.arff"
-    assert "26 cells in line 515" in refusal(ccai("classify", path, path, "--target", "class"))
+    assert "The row in line 515 has 26 cell" in refusal(ccai("classify", path, path, "--target", "class"))
     (tmp_path / "mended").write_bytes(path.read_bytes().replace(b",,", b","))
     assert_same(read_training(tmp_path / "mended", "class"), read_clean(data_dir / "field/kidney.csv"))
 

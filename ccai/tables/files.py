@@ -5,9 +5,11 @@
 # %% auto #0
 __all__ = ['Reading', 'Table', 'naming', 'open_table']
 
-# %% ../../nbs/tables/13_files.ipynb #19fd1fe8
+# %% ../../nbs/tables/13_files.ipynb #ce68ba8d
 import io
+import re
 import unicodedata
+import warnings
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
@@ -21,6 +23,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .arff import is_arff, read_arff
+from .columns import DataWarning
 from .delimited import find_delimiter, lines_of, split_lines
 from .headers import Grid, find_grid, of_width
 from .limits import MAX_CELLS, MAX_COLUMNS, check_limit
@@ -88,7 +91,7 @@ def _checked_names(names: list[str]) -> list[str]:
         raise ValueError(f"It has more than one column named {twice[0]!r}.")
     return names
 
-# %% ../../nbs/tables/13_files.ipynb #6f2369dd
+# %% ../../nbs/tables/13_files.ipynb #d3f651f5
 def _from_grid(grid: Grid, name: str, reading: Reading, unit: str, progress: Callable[[], float]) -> Table:
     size = _block_rows(max(1, len(grid.names)))
     first = list(islice(grid.records, size))
@@ -112,6 +115,11 @@ def _from_grid(grid: Grid, name: str, reading: Reading, unit: str, progress: Cal
                 _tidy(pa.array(column, pa.string())) for j, column in enumerate(zip(*rows)) if j not in void
             ]
             yield pd.DataFrame(dict(zip(columns, cells)), index=pd.Index(numbers, name=unit))
+        if re.fullmatch(
+            r"(grand )?totals?:?|sum", next(filter(None, map(str.strip, rows[-1])), ""), re.IGNORECASE
+        ):
+            message = f"{name}: {unit} {numbers[-1]} looks like totals, but is read as a row."
+            warnings.warn(message, DataWarning, stacklevel=2)
 
     found = replace(reading, header=grid.has_header)
     return Table(name, found, columns, blocks(), progress, unnamed={names[j] for j in unnamed})

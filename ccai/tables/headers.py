@@ -70,7 +70,7 @@ def _find_start(rows: list[list[str]], names: Collection[str], header: bool | No
 
     return next((k for k, row in enumerate(rows) if not is_title(row)), 0), False
 
-# %% ../../nbs/tables/12_headers.ipynb #353e2e3a
+# %% ../../nbs/tables/12_headers.ipynb #981e7a13
 @dataclass(frozen=True)
 class Grid:
     """A table's column names, with "" for an unnamed one, and its rows, all as long as the names."""
@@ -101,7 +101,7 @@ def of_width(records: Iterable[Record], width: int, spare: Collection[int] = ())
             harmless = len(cells) > width and not "".join(cells[width:]).strip()
             if not harmless or not (len(cells) in spare or all(map(str.strip, cells[:width]))):
                 raise ValueError(
-                    f"There are {len(cells)} cells in line {number}, but the table has {width} columns."
+                    f"The row in line {number} has {len(cells)} cell(s), but the table has {width} columns."
                 )
         yield number, cells[:width]
 

@@ -12,11 +12,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from statistics import median
 
-# %% ../../nbs/tables/02_text.ipynb #c45cff74
+# %% ../../nbs/tables/02_text.ipynb #4a412112
 def fold(text: str) -> str:
     """The form that all careless spellings of a name share."""
     plain = re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", text).casefold())
-    return re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", plain)
+    return re.sub(r"^(-?\d+)[.,]0{1,2}$|^(.*[a-z])\.$", r"\1\2", plain)
 
 
 def lookalikes(values: Iterable[str]) -> list[list[str]]:

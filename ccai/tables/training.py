@@ -5,8 +5,7 @@
 # %% auto #0
 __all__ = ['Training', 'read_training']
 
-# %% ../../nbs/tables/17_training.ipynb #0787c427
-import re
+# %% ../../nbs/tables/17_training.ipynb #c5b22b5f
 import warnings
 from collections import defaultdict
 from collections.abc import Sequence
@@ -70,13 +69,8 @@ def _choose(
         raise ValueError("No column is left to learn from.")
     return kinds
 
-# %% ../../nbs/tables/17_training.ipynb #25145cd8
-def _check_rows(table: Table, cells: pd.DataFrame, labels: pd.Series, unlabelled: str) -> None:
-    if re.fullmatch(r"(grand )?totals?:?|sum", "".join(cells.iloc[-1].dropna()[:1]), re.IGNORECASE):
-        message = (
-            f"{table.name}: {cells.index.name} {cells.index[-1]} looks like totals, and is read as a row."
-        )
-        warnings.warn(message, DataWarning, stacklevel=2)
+# %% ../../nbs/tables/17_training.ipynb #ba16f23d
+def _check_blanks(labels: pd.Series, unlabelled: str) -> None:
     blank = labels.isna().to_numpy()
     if blank.all():
         raise ValueError(f"The target {labels.name!r} is blank in every row.")
@@ -90,7 +84,7 @@ def _check_rows(table: Table, cells: pd.DataFrame, labels: pd.Series, unlabelled
         message = f"{blank.sum()} row(s) with no label are skipped; the first is in {first}."
         warnings.warn(message, DataWarning, stacklevel=2)
 
-# %% ../../nbs/tables/17_training.ipynb #25cb9c3b
+# %% ../../nbs/tables/17_training.ipynb #023152c4
 @dataclass(frozen=True)
 class Training:
     """A file's labelled rows, and its other rows both as text and as features."""
@@ -132,7 +126,7 @@ def read_training(
         declared = {name: set(table.nominal.get(name, ())) - {"?"} for name in text}
         gaps = text_gaps({name: values[name] - declared[name] for name in text}, in_use, target, reading)
         labels = text[target].mask(text[target].isin(gaps[target]))
-        _check_rows(table, cells, labels, unlabelled)
+        _check_blanks(labels, unlabelled)
         known = labels.notna().to_numpy()
         if target not in coded and target not in table.nominal:
             check_target(labels[known])
