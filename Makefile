@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 
-.PHONY: demo test lab export lint sync
+.PHONY: demo test lab export outputs lint sync docs installs bench
 
 demo: $(VENV)/.runtime
 	@$(BIN)/ccai demo
@@ -19,6 +19,23 @@ export: $(VENV)/.dev
 	$(BIN)/ruff format --quiet .
 	$(BIN)/nbdev_clean
 	$(BIN)/nbdev_export
+
+# Runs the notebooks in a plain Jupyter kernel and saves their outputs. NOTEBOOKS=... picks some.
+NOTEBOOKS ?= $(wildcard nbs/*.ipynb nbs/*/*.ipynb)
+outputs: $(VENV)/.dev
+	PATH="$(BIN):$$PATH" jupyter execute --inplace $(NOTEBOOKS)
+	$(BIN)/nbdev_clean
+
+docs: $(VENV)/.dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/site
+	@echo "Open build/site/index.html"
+
+installs: $(VENV)/.dev
+	$(BIN)/python tests/check_installs.py
+
+bench: $(VENV)/.bench
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/scale.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -98,6 +98,15 @@ def test_labels_that_nearly_agree_get_a_notice():
     assert list(answers(classify("x,pet\n1,1.0\n2,1\n8,2.0\n9,2.0\n1,\n")))[-2:] == ["p(1)", "p(2)"]
 
 
+@pytest.mark.parametrize("form", ["csv", "excel", "parquet"])
+def test_a_new_row_with_nothing_observed_keeps_its_place(tmp_path, form):
+    (tmp_path / "pets.csv").write_text(PETS)
+    new = pd.DataFrame({"kg": [4, None, None], "cm": [None, None, 60]})
+    getattr(new, f"to_{form}")(file := io.BytesIO(), index=False)
+    result = ccai("classify", tmp_path / "pets.csv", "-", "--target", "pet", stdin=file.getvalue())
+    assert answers(result)["candidates"].tolist() == ["cat", "cat | dog", "dog"]
+
+
 def test_a_row_of_totals_is_pointed_out():
     assert "line 4 looks like totals" in classify("who,kg,pet\na,3,cat\nb,30,dog\nTotal,33,\n").stderr
 

@@ -21,7 +21,7 @@ def assert_same(training, clean):
 
 
 def read_clean(path):
-    return pd.read_csv(path, keep_default_na=False, na_values=[""], float_precision="round_trip")
+    return pd.read_csv(path, keep_default_na=False, na_values=[""])
 
 
 @pytest.mark.parametrize(

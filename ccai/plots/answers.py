@@ -92,7 +92,7 @@ def confusion_matrix(
     ax.set(xlabel="answer", ylabel="true class")
     return ax
 
-# %% ../../nbs/plots/02_answers.ipynb #c6534dae
+# %% ../../nbs/plots/02_answers.ipynb #01b99fdc
 def error_imprecision_curve(
     model: Any, X: Any, y: ArrayLike, *, label: str | None = None, ax: Axes | None = None
 ) -> Axes:
@@ -103,7 +103,7 @@ def error_imprecision_curve(
         }
     else:
         probabilities = model.predict_proba(X)
-        answers = {f"{reward:g}": best_sets(probabilities, reward) for reward in np.arange(10, 17) / 20}
+        answers = {f"caution {k / 6:.2g}": best_sets(probabilities, (10 + k) / 20) for k in range(7)}
     *curve, own = [
         (imprecision_rate(sets), error_rate(y, sets, model.classes_))
         for sets in [*answers.values(), predict_set(model, X)]
@@ -113,13 +113,15 @@ def error_imprecision_curve(
     colour, marker = PALETTE[earlier % len(PALETTE)], "os^Dv"[earlier % 5]
     ax.plot(*zip(*curve), marker=marker, markersize=4, color=colour, label=label or type(model).__name__)
     ax.plot(*own, marker="o", markersize=12, fillstyle="none", color=colour)
-    for name, point in list(zip(answers, curve))[::2]:
-        ax.annotate(name, point, xytext=(7, 6), textcoords="offset points", fontsize=8, color=colour * 0.7)
+    is_ccai = isinstance(model, CCAIClassifier)
+    side: dict[str, Any] = {"xytext": (7, 6)} if is_ccai else {"xytext": (-2, -9), "ha": "right", "va": "top"}
+    for name, point in list(zip(answers, curve))[:: 2 if is_ccai else 3]:
+        ax.annotate(name, point, textcoords="offset points", fontsize=8, color=colour * 0.7, **side)
     ax.set(
         xlabel="imprecision: rows given several classes",
         ylabel="error: true class left out",
-        xmargin=0.14,
-        ymargin=0.14,
+        xmargin=0.2,
+        ymargin=0.16,
     )
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter(PercentFormatter(1))

@@ -91,7 +91,7 @@ def _checked_names(names: list[str]) -> list[str]:
         raise ValueError(f"It has more than one column named {twice[0]!r}.")
     return names
 
-# %% ../../nbs/tables/13_files.ipynb #d3f651f5
+# %% ../../nbs/tables/13_files.ipynb #7f7b85bd
 def _from_grid(grid: Grid, name: str, reading: Reading, unit: str, progress: Callable[[], float]) -> Table:
     size = _block_rows(max(1, len(grid.names)))
     first = list(islice(grid.records, size))
@@ -125,8 +125,13 @@ def _from_grid(grid: Grid, name: str, reading: Reading, unit: str, progress: Cal
     return Table(name, found, columns, blocks(), progress, unnamed={names[j] for j in unnamed})
 
 
-def _open_text(file: IO[bytes], name: str, reading: Reading, names: Collection[str], usual: Reading) -> Table:
-    encoding, size = find_encoding(file, name, reading.encoding, usual.encoding), size_of(file)
+def _open_text(
+    file: IO[bytes], name: str, reading: Reading, names: Collection[str], usual: Reading | None
+) -> Table:
+    encoding, size = (
+        find_encoding(file, name, reading.encoding, usual.encoding if usual else None),
+        size_of(file),
+    )
     text = io.TextIOWrapper(file, encoding, newline=None)  # type: ignore[type-var]
     reading = replace(reading, encoding=encoding, sheet=None)
 
@@ -143,15 +148,15 @@ def _open_text(file: IO[bytes], name: str, reading: Reading, names: Collection[s
         table = _from_grid(grid, name, replace(reading, delimiter=None), "line", progress)
         return replace(table, nominal=nominal, with_points=set(columns))
     delimiter = reading.delimiter or find_delimiter(lines())
-    grid = find_grid(split_lines(lines(), delimiter), name, names, reading.header)
+    grid = find_grid(split_lines(lines(), delimiter), name, names, reading.header, to_classify=bool(usual))
     return _from_grid(grid, name, replace(reading, delimiter=delimiter), "line", progress)
 
 
 def _open_workbook(
-    file: IO[bytes], name: str, reading: Reading, names: Collection[str], usual: Reading
+    file: IO[bytes], name: str, reading: Reading, names: Collection[str], usual: Reading | None
 ) -> Table:
-    sheet = read_sheet(file, name, reading.sheet, names, usual.sheet)
-    grid = find_grid(sheet.records, name, names, reading.header, unit="row")
+    sheet = read_sheet(file, name, reading.sheet, names, usual.sheet if usual else None)
+    grid = find_grid(sheet.records, name, names, reading.header, unit="row", to_classify=bool(usual))
     table = _from_grid(grid, name, replace(reading, sheet=sheet.title, delimiter=None), "row", lambda: 1.0)
     with_points = {
         _visible(grid.names[j]) or f"{'column ' * grid.has_header}{j + 1}" for j in sheet.with_points
@@ -211,7 +216,7 @@ def _open_parquet(file: IO[bytes], name: str, reading: Reading) -> Table:
         unnamed={n for n in columns if n.startswith("__index_level_")},
     )
 
-# %% ../../nbs/tables/13_files.ipynb #ba1142cc
+# %% ../../nbs/tables/13_files.ipynb #859c0ebf
 @contextmanager
 def naming(name: str) -> Iterator[None]:
     """Put a file's name before any ValueError."""
@@ -225,12 +230,11 @@ def naming(name: str) -> Iterator[None]:
 def open_table(
     path: Path, reading: Reading | None = None, names: Collection[str] = (), usual: Reading | None = None
 ) -> Iterator[Table]:
-    """Open a file, or standard input for "-". `names` are columns to expect, and `usual` is how training was read."""
-    name, reading, usual = (
-        "standard input" if str(path) == "-" else str(path),
-        reading or Reading(),
-        usual or Reading(),
-    )
+    """Open a file, or standard input for "-".
+
+    `names` are columns to expect. For a file of rows to classify, `usual` is how the training file was read.
+    """
+    name, reading = "standard input" if str(path) == "-" else str(path), reading or Reading()
     with naming(name), open_bytes(path) as file:
         if peek(file, 4) == b"PAR1" and not peek(file, 8)[4:].decode("latin-1").isprintable():
             yield _open_parquet(file, name, reading)

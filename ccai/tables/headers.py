@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['Grid', 'of_width', 'find_grid']
 
-# %% ../../nbs/tables/12_headers.ipynb #930668ea
+# %% ../../nbs/tables/12_headers.ipynb #3d539e83
 import re
 import warnings
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import islice, tee
 
 from .columns import DataWarning
 from .delimited import Record
@@ -70,7 +70,34 @@ def _find_start(rows: list[list[str]], names: Collection[str], header: bool | No
 
     return next((k for k, row in enumerate(rows) if not is_title(row)), 0), False
 
-# %% ../../nbs/tables/12_headers.ipynb #981e7a13
+# %% ../../nbs/tables/12_headers.ipynb #73c31180
+def _is_filled(cells: list[str]) -> bool:
+    return bool("".join(cells).strip(" \t\r\n\x00\x1a\xa0"))
+
+
+def _skip_empty(records: Iterable[Record], keep_width: int | None, name: str, unit: str) -> Iterator[Record]:
+    """The filled records; and the empty ones of `keep_width` cells, unless they only trail the filled."""
+    pending: list[Record] = []
+    any_filled = warned = False
+    for record in records:
+        if not _is_filled(record[1]):
+            pending += [record] * (len(record[1]) > 1)
+            continue
+        for number, cells in pending:
+            if len(cells) == keep_width:
+                yield number, cells
+            elif not warned:
+                warned, message = True, f"{name}: empty rows are skipped; the first is {unit} {number}."
+                warnings.warn(message, DataWarning, stacklevel=2)
+        pending, any_filled = [], True
+        yield record
+    if (last := [record for record in pending if len(record[1]) == keep_width]) and any_filled:
+        message = f"{name}: the empty rows from {unit} {last[0][0]} on are skipped. To have one answered, write ? in it."
+        warnings.warn(message, DataWarning, stacklevel=2)
+    elif last:
+        yield from last
+
+# %% ../../nbs/tables/12_headers.ipynb #11b4eaba
 @dataclass(frozen=True)
 class Grid:
     """A table's column names, with "" for an unnamed one, and its rows, all as long as the names."""
@@ -78,20 +105,6 @@ class Grid:
     names: list[str]
     has_header: bool
     records: Iterator[Record]
-
-
-def _filled(records: Iterable[Record], name: str, unit: str) -> Iterator[Record]:
-    started, hollow = False, 0
-    for number, cells in records:
-        if "".join(cells).strip(" \t\r\n\x00\x1a\xa0"):
-            if hollow > 0:
-                message = f"{name}: rows with nothing in them are skipped; the first is {unit} {hollow}."
-                warnings.warn(message, DataWarning, stacklevel=2)
-                hollow = -1
-            started = True
-            yield number, cells
-        elif started and len(cells) > 1 and not hollow:
-            hollow = number
 
 
 def of_width(records: Iterable[Record], width: int, spare: Collection[int] = ()) -> Iterator[Record]:
@@ -112,12 +125,15 @@ def find_grid(
     names: Collection[str] = (),
     header: bool | None = None,
     unit: str = "line",
+    to_classify: bool = False,
 ) -> Grid:
     """Find the table among a file's records. `names` are some that its header may hold."""
-    rest = _filled(records, name, unit)
-    sample = list(islice(rest, 1))
+    records, ahead = tee(records)
+    filled = (record for record in ahead if _is_filled(record[1]))
+    sample = list(islice(filled, 1))
     check_limit(max((len(cells) for _, cells in sample), default=0), MAX_COLUMNS, "It", "columns")
-    sample += islice(rest, 200)
+    sample += islice(filled, 200)
+    del ahead, filled  # or `tee` would keep every record for them
     if not sample:
         raise ValueError("It has no rows.")
     rows = [[cell.strip() for cell in cells] for _, cells in sample]
@@ -138,7 +154,8 @@ def find_grid(
     while len(found) > usual and not found[-1]:
         found.pop()
     spare = {usual, len(rows[start])}
-    data = (
-        record for record in chain(sample[body:], rest) if not has_header or record[1] != sample[start][1]
-    )
-    return Grid(found, has_header, of_width(data, len(found), spare))
+    first, heading = sample[start][0], sample[start][1] if has_header else None
+    data = (record for record in records if record[0] >= first and record[1] != heading)
+    gappy = not rows[body:] or all("" in column for column in zip(*rows[body:]))
+    kept = _skip_empty(data, usual if to_classify and gappy else None, name, unit)
+    return Grid(found, has_header, of_width(kept, len(found), spare))

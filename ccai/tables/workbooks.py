@@ -86,7 +86,7 @@ def _as_text(value: Any) -> str:
         return value.isoformat(" ").removesuffix(" 00:00:00")
     return "" if value is None else str(value)
 
-# %% ../../nbs/tables/11_workbooks.ipynb #6ef1f037
+# %% ../../nbs/tables/11_workbooks.ipynb #739b4bae
 @dataclass(frozen=True)
 class Sheet:
     """One sheet's rows as text, all of one length."""
@@ -144,7 +144,9 @@ def read_sheet(
             while values and values[-1] in (None, ""):
                 values.pop()
             with_points.update(j for j, value in enumerate(values) if isinstance(value, float) and value % 1)
-            records += [(number, list(map(_as_text, values)))] if values else []
+            records.append((number, list(map(_as_text, values))))
+    while records and not records[-1][1]:
+        records.pop()
     width = max((len(cells) for _, cells in records), default=0)
     check_limit(width * len(records), MAX_CELLS, f"Sheet {title!r}", "cells")
     return Sheet(
