@@ -5,22 +5,25 @@
 # %% auto #0
 __all__ = ['CompiledReader']
 
-# %% ../../nbs/mixture/08_kernel.ipynb #da1fae99
+# %% ../../nbs/mixture/08_kernel.ipynb #b351a33b
+from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
 
 from ..belief.masses import Bools, Floats, Ints
-from .experts import Experts
+from .experts import MOST_COORDINATES, Experts
 from .steps import Reader
 from .student import DEGREES, StudentMixture, log_constant
 
-# %% ../../nbs/mixture/08_kernel.ipynb #1536a8a7
+# %% ../../nbs/mixture/08_kernel.ipynb #2fb3cc7b
 _OPTIONS: dict[str, Any] = {"nogil": True, "cache": __name__ != "__main__", "error_model": "numpy"}
 uintp: Any = numba.uintp
 _with_gaps = numba.njit(fastmath={"contract"}, **_OPTIONS)
-_finite = numba.njit(fastmath=True, forceinline=True, **(_OPTIONS | {"no_cpython_wrapper": True}))
+_finite = numba.njit(
+    fastmath=True, forceinline=True, **(_OPTIONS | {"no_cpython_wrapper": True, "_nrt": False})
+)
 
 # %% ../../nbs/mixture/08_kernel.ipynb #49c16c54
 @_with_gaps
@@ -57,21 +60,39 @@ def _read_margins(
                 sums[2, i, g] += quick * smooth
                 sums[3, i, g] += full * smooth
 
+# %% ../../nbs/mixture/08_kernel.ipynb #cf91e9bb
+@_finite
+def _subtract_rows(
+    out: Floats, n: int, weights: Floats, rows: Ints, count: int, table: Floats, first: int
+) -> None:
+    """out[:n] -= weights[:count] @ table[rows[:count], first : first + n]"""
+    for a in range(0, count - 3, 4):
+        w0, w1, w2, w3 = weights[a], weights[a + 1], weights[a + 2], weights[a + 3]
+        r0, r1, r2, r3 = table[rows[a]], table[rows[a + 1]], table[rows[a + 2]], table[rows[a + 3]]
+        for k in range(uintp(n)):
+            at = uintp(first) + k
+            out[k] -= w0 * r0[at] + w1 * r1[at] + w2 * r2[at] + w3 * r3[at]
+    for a in range(count - count % 4, count):
+        w0, r0 = weights[a], table[rows[a]]
+        for k in range(uintp(n)):
+            out[k] -= w0 * r0[uintp(first) + k]
+
 # %% ../../nbs/mixture/08_kernel.ipynb #bf86b77c
 @_finite
-def _factorise(matrices: Floats, s: int, chosen: Ints, size: int, factors: Floats) -> float:
-    """Cholesky-factorise a block of `matrices[s]`, keeping the diagonal inverted; return its log determinant."""
+def _factorise(
+    matrix: Floats, chosen: Ints, size: int, factor: Floats, counting: Ints, work: Floats
+) -> float:
+    """Cholesky-factorise a block of `matrix`, keeping the diagonal inverted; return its log determinant."""
     log_det, product = 0.0, 1.0
-    for a in range(uintp(size)):
-        for b in range(a + uintp(1)):
-            value = matrices[s, uintp(chosen[a]), uintp(chosen[b])]
-            for k in range(b):
-                value -= factors[s, a, k] * factors[s, b, k]
-            if b < a:
-                factors[s, a, b] = value * factors[s, b, b]
-            else:
-                factors[s, a, a] = 1 / np.sqrt(value)
-                product *= value
+    for a in range(size):
+        row = matrix[chosen[a]]
+        for k in range(size - a):
+            work[k] = row[uintp(chosen[uintp(a + k)])]
+        _subtract_rows(work, size - a, factor[a], counting, a, factor, a)
+        factor[a, a] = scale = 1 / np.sqrt(work[0])
+        for k in range(uintp(1), uintp(size - a)):
+            factor[uintp(a), uintp(a) + k] = factor[uintp(a) + k, uintp(a)] = work[k] * scale
+        product *= work[0]
         if not 1e-100 < product < 1e100:
             log_det, product = log_det + np.log(product), 1.0
     return log_det + np.log(product)
@@ -79,179 +100,212 @@ def _factorise(matrices: Floats, s: int, chosen: Ints, size: int, factors: Float
 
 @_finite
 def _add_solved_squares(
-    factors: Floats,
-    s: int,
+    totals: Floats,
+    n: int,
+    sign: float,
+    factor: Floats,
     chosen: Ints,
     size: int,
     target: Floats,
     table: Floats,
     first: int,
-    n: int,
-    sign: float,
-    dense: bool,
+    counting: Ints,
+    work: Floats,
     solved: Floats,
-    distances: Floats,
 ) -> None:
-    """For n nodes from `first`, solve L v = (target - table[:, node])[chosen], and add sign |v|^2."""
-    for a in range(uintp(size)):
-        j = uintp(chosen[a])
-        value, scale = target[j], factors[s, a, a]
-        if n == 1:
-            value -= table[j, first]
-            for b in range(a if dense else uintp(0)):
-                value -= factors[s, a, b] * solved[-1, b]
-            solved[-1, a] = value * scale
-            distances[0] += sign * (value * scale) ** 2
-            continue
+    """For n nodes from `first`, solve L v = (target - table[:, node])[chosen], and add sign |v|^2 to the totals."""
+    if n == 1:  # nothing to run along but the factor
+        for a in range(size):
+            work[a] = target[chosen[a]] - table[chosen[a], first]
+        for a in range(uintp(size)):
+            value = work[a] * factor[a, a]
+            totals[0] += sign * value * value
+            for k in range(a + uintp(1), uintp(size)):
+                work[k] -= value * factor[a, k]
+        return
+    for a in range(size):
+        value, row, scale, solution = target[chosen[a]], table[chosen[a]], factor[a, a], solved[a]
         for k in range(uintp(n)):
-            solved[a, k] = value - table[j, uintp(first) + k]
-        for b in range(a if dense else uintp(0)):
-            factor = factors[s, a, b]
-            for k in range(uintp(n)):
-                solved[a, k] -= factor * solved[b, k]
+            work[k] = value - row[uintp(first) + k]
+        _subtract_rows(work, n, factor[a], counting, a, solved, 0)
         for k in range(uintp(n)):
-            solved[a, k] *= scale
-            distances[k] += sign * solved[a, k] ** 2
+            solution[k] = value = work[k] * scale
+            totals[k] += sign * value * value
 
-# %% ../../nbs/mixture/08_kernel.ipynb #8bf76248
+# %% ../../nbs/mixture/08_kernel.ipynb #2947f1c1
 @_finite
-def _pull(precisions: Floats, s: int, point: Floats, pull: Floats) -> float:
-    """Set `pull` to P z, and return z P z."""
-    total = 0.0
-    for j in range(uintp(len(point))):
-        value = 0.0
-        for k in range(uintp(len(point))):
-            value += precisions[s, j, k] * point[k]
-        pull[j] = value
-        total += value * point[j]
-    return total
-
-
-@_finite
-def _full_distances(
-    point: Floats,
+def _full_totals(
+    totals: Floats,
+    n: int,
+    values: Floats,
     seen: Ints,
     o: int,
-    square: float,
+    precision: Floats,
     pulls: Floats,
     squares: Floats,
     first: int,
-    n: int,
-    distances: Floats,
+    pull: Floats,
 ) -> None:
+    """Set `pull` to P z, and n totals to DEGREES plus the squared distance from z over all coordinates."""
     for k in range(uintp(n)):
-        distances[k] = square + squares[uintp(first) + k]
+        totals[k] = 0.0
+    for j in range(len(precision)):
+        pull[j] = 0.0
+    _subtract_rows(totals, n, values, seen, o, pulls, first)
+    _subtract_rows(pull, len(precision), values, seen, o, precision, 0)
+    for j in range(len(precision)):
+        pull[j] = -pull[j]
+    base = float(DEGREES)
     for a in range(o):
-        j = uintp(seen[a])
-        twice = 2 * point[j]
-        for k in range(uintp(n)):
-            distances[k] -= twice * pulls[j, uintp(first) + k]
+        base += values[a] * pull[seen[a]]
+    for k in range(uintp(n)):
+        totals[k] = base + 2 * totals[k] + squares[uintp(first) + k]
 
 # %% ../../nbs/mixture/08_kernel.ipynb #3a208e23
-@_finite
-def _log_sum(distances: Floats, n: int, weights: Floats, first: int, halves: int, terms: Floats) -> float:
-    """The log of the sum over n nodes of weight * (1 + distance / DEGREES) ** (-halves / 2)."""
-    nearest = distances[0]
-    for k in range(uintp(n)):
-        nearest = min(nearest, distances[k])
-    peak = -halves / 2 * np.log(1 + nearest / DEGREES)
-    if n == 1:
-        return peak
-    for k in range(uintp(n)):
-        distances[k] = (DEGREES + nearest) / (DEGREES + distances[k])
-        terms[k] = weights[uintp(first) + k]
-    if halves % 2:
-        for k in range(uintp(n)):
-            terms[k] *= np.sqrt(distances[k])
-    power = halves // 2
-    while power:
-        for k in range(uintp(n)):
-            ratio = distances[k] if distances[k] > 1e-20 else 0.0  # denormal numbers are slow
-            terms[k] *= ratio if power % 2 else 1.0
-            distances[k] = ratio * ratio
-        power //= 2
-    total = 0.0
-    for k in range(uintp(n)):
-        total += terms[k]
-    return peak + np.log(total)
+assert DEGREES + MOST_COORDINATES < 2**8
 
-# %% ../../nbs/mixture/08_kernel.ipynb #5eb4d9cf
+
+@_finite
+def _log_sum(totals: Floats, weights: Floats, halves: int) -> float:
+    """log sum weights * (totals / DEGREES) ** (-halves / 2), where a total is DEGREES plus a squared distance."""
+    if len(totals) == 1:
+        return -halves / 2 * np.log(totals[0] / DEGREES)
+    bits = totals.view(np.int64)  # positive floats sort as their bits do, and an integer minimum vectorises
+    least = bits[0]
+    for k in range(len(bits)):
+        least = min(least, bits[k])
+    nearest, floor, total = np.int64(least).view(np.float64), np.exp(-200 / halves), 0.0
+    for k in range(len(totals)):
+        ratio, term = max(nearest / totals[k], floor), 1.0  # the floor keeps clear of slow denormal numbers
+        for bit in range(7):
+            term *= term * (ratio if halves & (128 >> bit) else 1.0)
+        total += weights[k] * term * (np.sqrt(ratio) if halves & 1 else 1.0)
+    return np.log(total) - halves / 2 * np.log(nearest / DEGREES)
+
+# %% ../../nbs/mixture/08_kernel.ipynb #75d8a0da
 @_with_gaps
-def _log_densities(
+def _split_cells(row: Floats, seen: Ints, lost: Ints, values: Floats) -> tuple[int, bool]:
+    """List a row's observed and missing coordinates; return how many it has, and whether `seen` changed."""
+    o, changed = 0, False
+    for j in range(len(row)):
+        observed = not np.isnan(row[j])
+        changed |= observed & (seen[o] != j)
+        seen[o if observed else len(row)], lost[j - o], values[o] = j, j, row[j]
+        o += observed
+    return o, changed
+
+# %% ../../nbs/mixture/08_kernel.ipynb #398ba98e
+@_with_gaps
+def _full_shape(
     points: Floats,
     order: Ints,
     wanted: Bools,
     shapes: Floats,
     precisions: Floats,
     log_dets: Floats,
-    dense: bool,
     nodes: Floats,
     pulls: Floats,
     squares: Floats,
     weights: Floats,
     starts: Ints,
-    widest: int,
-    constants: Floats,
     result: Floats,
 ) -> None:
-    q, n_shapes = points.shape[1], len(shapes)
-    factors, solved = np.empty((n_shapes, q, q)), np.empty((q + 1, max(widest, q)))
-    distances, terms, point, pull = np.empty(widest), np.empty(widest), np.empty(q), np.empty(q)
-    seen, lost, stamps = np.full(q + 1, -1), np.full(q + 1, -1), np.full(n_shapes, -1)
-    block_log_dets, pattern, last_o = np.empty(n_shapes), 0, -1
+    (n_shapes, q, _), c = shapes.shape, wanted.shape[1]
+    width = max(q, len(weights) if n_shapes == 1 else np.diff(starts).max())
+    factors, solved, (totals, work) = np.empty((n_shapes, q, q)), np.empty((q, width)), np.empty((2, width))
+    (values, pull), (seen, lost), counting = np.empty((2, q + 1)), np.full((2, q + 1), -1), np.arange(q)
+    stamps, block_log_dets, pattern, last_o = np.full(n_shapes, -1), np.empty(n_shapes), 0, -1
     for i in order:
-        o, changed = 0, False
-        for j in range(q):
-            observed = not np.isnan(points[i, j])
-            point[j] = points[i, j] if observed else 0.0
-            changed |= observed & (seen[o] != j)
-            seen[o if observed else q], lost[j - o] = j, j
-            o += observed
-        pattern, last_o = pattern + (changed or o != last_o), o
-        direct, pulled, square = 2 * o <= q or not dense, -1, 0.0
-        chosen, size, matrices = (seen, o, shapes) if direct else (lost, q - o, precisions)
-        target, table, sign = (point, nodes, 1.0) if direct else (pull, pulls, -1.0)
-        for g in range(wanted.shape[1]):
-            if not wanted[i, g]:
+        o, changed = _split_cells(points[i], seen, lost, values)
+        pattern, last_o, direct = pattern + (changed or o != last_o), o, 2 * o <= q
+        for s in range(n_shapes):
+            if n_shapes > 1 and not wanted[i, s]:
                 continue
-            s, first, n = g % n_shapes, starts[g], starts[g + 1] - starts[g]
+            classes = range(s, s + 1) if n_shapes > 1 else range(c)
+            first, n = starts[classes.start], starts[classes.stop] - starts[classes.start]
             if stamps[s] != pattern:
-                stamps[s], block_log_dets[s] = pattern, _factorise(matrices, s, chosen, size, factors)
+                block, chosen, size = (shapes[s], seen, o) if direct else (precisions[s], lost, q - o)
+                block_log_dets[s] = _factorise(block, chosen, size, factors[s], counting, work)
+                stamps[s] = pattern
             if direct:
-                for k in range(uintp(n)):
-                    distances[k] = 0.0
+                totals[:n] = DEGREES
+                _add_solved_squares(
+                    totals, n, 1.0, factors[s], seen, o, points[i], nodes, first, counting, work, solved
+                )
             else:
-                if pulled != s:
-                    pulled, square = s, _pull(precisions, s, point, pull)
-                _full_distances(point, seen, o, square, pulls, squares, first, n, distances)
-            _add_solved_squares(
-                factors, s, chosen, size, target, table, first, n, sign, dense, solved, distances
-            )
+                _full_totals(totals, n, values, seen, o, precisions[s], pulls, squares, first, pull)
+                _add_solved_squares(
+                    totals, n, -1.0, factors[s], lost, q - o, pull, pulls, first, counting, work, solved
+                )
             log_det = block_log_dets[s] + (0.0 if direct else log_dets[s])
-            result[i, g] = (
-                constants[o] - log_det / 2 + _log_sum(distances, n, weights, first, DEGREES + o, terms)
-            )
+            for g in classes:
+                own = totals[starts[g] - first : starts[g + 1] - first]
+                result[i, g] = _log_sum(own, weights[starts[g] :], DEGREES + o) - log_det / 2
+
+# %% ../../nbs/mixture/08_kernel.ipynb #7395aa80
+@_finite
+def _add_squares(totals: Floats, values: Floats, seen: Ints, o: int, nodes: Floats, first: int) -> None:
+    for a in range(0, o - 3, 4):
+        v0, v1, v2, v3 = values[a], values[a + 1], values[a + 2], values[a + 3]
+        r0, r1, r2, r3 = nodes[seen[a]], nodes[seen[a + 1]], nodes[seen[a + 2]], nodes[seen[a + 3]]
+        for k in range(uintp(len(totals))):
+            at = uintp(first) + k
+            d0, d1, d2, d3 = v0 - r0[at], v1 - r1[at], v2 - r2[at], v3 - r3[at]
+            totals[k] += d0 * d0 + d1 * d1 + d2 * d2 + d3 * d3
+    for a in range(o - o % 4, o):
+        v0, r0 = values[a], nodes[seen[a]]
+        for k in range(uintp(len(totals))):
+            d0 = v0 - r0[uintp(first) + k]
+            totals[k] += d0 * d0
+
+
+@_with_gaps
+def _unit_shape(
+    points: Floats, wanted: Bools, nodes: Floats, weights: Floats, starts: Ints, result: Floats
+) -> None:
+    totals, values = np.empty(len(weights)), np.empty(points.shape[1] + 1)
+    seen, lost = np.full((2, points.shape[1] + 1), -1)
+    for i in range(len(points)):
+        o, _ = _split_cells(points[i], seen, lost, values)
+        for g in range(wanted.shape[1]):
+            if wanted[i, g]:
+                own = totals[: starts[g + 1] - starts[g]]
+                own[:] = DEGREES
+                _add_squares(own, values, seen, o, nodes, starts[g])
+                result[i, g] = _log_sum(own, weights[starts[g] :], DEGREES + o)
 
 # %% ../../nbs/mixture/08_kernel.ipynb #6f22479d
 def _plain(*arrays: np.ndarray) -> list[np.ndarray]:
     return [np.require(array, requirements=["C", "W"]) for array in arrays]
 
 
-def _prepare(mixture: StudentMixture) -> tuple[Any, ...]:
+def _compile(mixture: StudentMixture) -> Callable[[Floats, Bools], Floats]:
+    """A function like `mixture.log_density`."""
     shapes, precisions, q = mixture.shapes, np.linalg.inv(mixture.shapes), mixture.nodes.shape[1]
-    groups = np.split(mixture.nodes, mixture.starts[1:-1] if len(shapes) > 1 else [])
-    pulls = np.vstack([nodes @ precision for nodes, precision in zip(groups, precisions)])
-    return (
-        *_plain(shapes, precisions, np.linalg.slogdet(shapes)[1]),
-        bool((shapes * (1 - np.eye(q))).any()),
-        *_plain(
-            mixture.nodes.T, pulls.T, (pulls * mixture.nodes).sum(axis=1), mixture.weights, mixture.starts
-        ),
-        int(np.diff(mixture.starts).max()),
-        log_constant(np.arange(q + 1)),
-    )
+    spreads, constants = np.sqrt(np.diag(shapes[0])), log_constant(np.arange(q + 1))
+    is_diagonal = len(shapes) == 1 and not (shapes * (1 - np.eye(q))).any()
+    if is_diagonal:
+        known = _plain((mixture.nodes / spreads).T, mixture.weights, mixture.starts)
+    else:
+        groups = np.split(mixture.nodes, mixture.starts[1:-1] if len(shapes) > 1 else [])
+        pulls = np.vstack([nodes @ precision for nodes, precision in zip(groups, precisions)])
+        known = _plain(shapes, precisions, np.linalg.slogdet(shapes)[1], mixture.nodes.T, pulls.T)
+        known += _plain((pulls * mixture.nodes).sum(axis=1), mixture.weights, mixture.starts)
 
+    def log_density(points: Floats, wanted: Bools) -> Floats:
+        seen, result = ~np.isnan(points), np.zeros(wanted.shape)
+        common = constants[np.count_nonzero(seen, axis=1)]
+        if is_diagonal:
+            _unit_shape(*_plain(points / spreads, wanted), *known, result)
+            common -= np.einsum("nq,q->n", seen, np.log(spreads))
+        else:
+            order = np.lexsort(np.packbits(seen, axis=1).T) if q else np.arange(len(points))
+            _full_shape(*_plain(points, order, wanted), *known, result)
+        return (result + common[:, None]) * wanted
 
+    return log_density
+
+# %% ../../nbs/mixture/08_kernel.ipynb #47b6289a
 class CompiledReader(Reader):
     """Evaluates the experts with the kernel. It changes no state, so threads may share it."""
 
@@ -259,7 +313,7 @@ class CompiledReader(Reader):
         super().__init__(experts)
         scales = experts.scales
         self._tables = _plain(scales.starts, scales.knots, scales.warped, experts.margins)
-        self._mixtures = [_prepare(mixture) for mixture in experts.mixtures]
+        self._mixtures = [_compile(mixture) for mixture in experts.mixtures]
 
     def margins(self, matrix: Floats, weights: Floats) -> tuple[Floats, Floats]:
         warped, sums = np.empty(matrix.shape), np.zeros((4, len(matrix), self.experts.margins.shape[1] // 2))
@@ -267,7 +321,4 @@ class CompiledReader(Reader):
         return warped, sums
 
     def log_density(self, which: int, points: Floats, wanted: Bools) -> Floats:
-        packed, result = np.packbits(np.isnan(points), axis=1), np.zeros(wanted.shape)
-        order = np.lexsort(packed.T) if packed.size else np.arange(len(points))
-        _log_densities(*_plain(points, order, wanted), *self._mixtures[which], result)
-        return result
+        return self._mixtures[which](points, wanted)
