@@ -32,50 +32,65 @@ def _threshold(true_chances: Floats, coverage: float) -> float:
     k = int((1 - coverage) * (len(true_chances) + 1) + 1e-9)
     return float(np.sort(true_chances)[np.clip(k, 1, len(true_chances)) - 1])
 
-# %% ../nbs/conformal.ipynb #0df2038b
+# %% ../nbs/conformal.ipynb #3865a3d4
+_AMPLE = 5  # times the rows needed, to give a steady threshold
+
+
 @dataclass(frozen=True)
-class _Calibration:
+class Calibration:
     """Labelled rows that the model has not seen."""
 
     rows: Floats  # (n, p) encoded
     gaps: Bools  # (n, p) their own gaps
     labels: Ints  # (n,)
     turns: Ints  # (n, p) the order in which a row's cells go missing, its own gaps first
+    draws: Floats  # (n,) from 0 to 1: which pattern of a group each row takes
 
-    def match(self, target: Bools | int, needed: int) -> tuple[Floats, Ints, bool]:
-        """Rows given a pattern of gaps, (p,), or a number of them; their labels; and whether they match exactly."""
-        hidden = self.turns < target if isinstance(target, int) else np.broadcast_to(target, self.gaps.shape)
+    def match(self, target: Bools | int, needed: int) -> tuple[Floats, Ints, str]:
+        """Rows given a pattern of gaps (p,), those of a group (m, p), or a count; their labels; and how they match."""
+        if isinstance(target, int):
+            kind, hidden = "count", self.turns < target
+        elif target.ndim == 1:
+            kind, hidden = "pattern", np.broadcast_to(target, self.gaps.shape)
+        else:
+            fits = ~(self.gaps & ~target.all(axis=0)).any(axis=1)
+            if fits.sum() < np.clip(len(self.labels) // 2, needed, _AMPLE * needed):
+                return self.match(int(target[0].sum()), needed)
+            hidden = target[(self.draws[fits] * len(target)).astype(int)]
+            return np.where(hidden, np.nan, self.rows[fits]), self.labels[fits], "group"
         surplus = (self.gaps & ~hidden).sum(axis=1)
-        exact = bool((surplus == 0).sum() >= needed)
-        chosen = surplus <= (0 if exact else np.sort(surplus)[: 5 * needed][-1])
-        return np.where(hidden, np.nan, self.rows)[chosen], self.labels[chosen], exact
+        if (chosen := surplus == 0).sum() < needed:
+            kind, chosen = "approximate", surplus <= np.sort(surplus)[: _AMPLE * needed][-1]
+        return np.where(hidden, np.nan, self.rows)[chosen], self.labels[chosen], kind
 
-# %% ../nbs/conformal.ipynb #6c2b9aff
+# %% ../nbs/conformal.ipynb #d021884c
 def _targets(missing: Bools, max_patterns: int | None) -> tuple[list[Bools | int], Ints]:
-    """The patterns and counts to calibrate for, and which of them serves each row."""
+    """The patterns, groups or counts to calibrate for, and which of them serves each row."""
     patterns, which = distinct_patterns(missing)
     _, first, frequency = np.unique(which, return_index=True, return_counts=True)
-    ranked = np.lexsort((first, -frequency))  # ties go by position, which favours no feature
-    common, rare = ranked[:max_patterns], ranked[len(ranked[:max_patterns]) :]
-    counts, which_count = np.unique(patterns[rare].sum(axis=1), return_inverse=True)
-    target = np.empty(len(patterns), dtype=np.intp)
-    target[common], target[rare] = np.arange(len(common)), len(common) + which_count
-    return [*patterns[common], *counts.tolist()], target[which]
+    common = np.lexsort((first, -frequency))[:max_patterns]  # ties go by position, which favours no feature
+    target = np.full(len(patterns), -1)
+    target[common] = np.arange(len(common))
+    served = target[which]
+    rare = np.flatnonzero(served < 0)
+    counts, group = np.unique(missing[rare].sum(axis=1), return_inverse=True)
+    served[rare] = len(common) + group
+    others = [missing[rare[group == k]] for k in range(len(counts))] if max_patterns else counts.tolist()
+    return [*patterns[common], *others], served
 
 
 def _calibrate(
-    calibration: _Calibration,
+    calibration: Calibration,
     targets: list[Bools | int],
     coverage: float,
     predict: Callable[[Floats], Floats],
 ) -> Iterator[tuple[str, int, float]]:
     """For each target: how it was matched, by how many rows, and the threshold."""
-    matches = ((target, *calibration.match(target, _rows_needed(coverage))) for target in targets)
+    matches = (calibration.match(target, _rows_needed(coverage)) for target in targets)
     while batch := list(islice(matches, max(1, 2**21 // calibration.rows.size))):
-        chances = predict(np.concatenate([rows for _, rows, _, _ in batch]))
-        for target, _, labels, exact in batch:
+        chances = predict(np.concatenate([rows for rows, _, _ in batch]))
+        for _, labels, kind in batch:
             own, chances = chances[np.arange(len(labels)), labels], chances[len(labels) :]
-            kind = "approximate" if not exact else "count" if isinstance(target, int) else "pattern"
             yield kind, len(labels), _threshold(own, coverage)
 
 # %% ../nbs/conformal.ipynb #b5d78720
@@ -113,7 +128,7 @@ def _split(labels: Ints, size: float, needed: int, rng: np.random.Generator) -> 
         order[[1, other]] = order[[other, 1]]
     return np.sort(order[:n_train]), order[n_train:]
 
-# %% ../nbs/conformal.ipynb #265d4da9
+# %% ../nbs/conformal.ipynb #a1b8ec2f
 class ConformalClassifier(TableClassifier):
     """Sets that hold the true class at a stated rate, for rows with any gaps.
 
@@ -133,10 +148,11 @@ class ConformalClassifier(TableClassifier):
         The share of rows kept for calibration, or their number. A share is raised to the rows that `coverage`
         needs, if half the table suffices, and stops at 2000 rows or 20 times that need, whichever is more.
     max_patterns : int or None, default=256
-        How many patterns of gaps in one call are calibrated exactly; rarer ones are calibrated by their number
-        of gaps. With None (all) or 0, a row's set does not depend on the other rows in the call.
+        How many patterns of gaps in one call are calibrated exactly, each at the cost of predicting the
+        calibration rows. Rarer ones are calibrated together with those that have as many gaps. With None (all
+        patterns) or 0 (by the number of gaps alone), a row's set does not depend on the other rows in the call.
     random_state : int, RandomState or None, default=0
-        Seeds the split and the cells hidden by count.
+        Seeds the split and the cells hidden in the calibration rows.
 
     Attributes
     ----------
@@ -186,7 +202,7 @@ class ConformalClassifier(TableClassifier):
 
         rows, gaps = _as_model_reads(matrix[held], self.schema_, self.model_), np.isnan(matrix[held])
         turns = (rng.random(gaps.shape) - gaps).argsort(axis=1).argsort(axis=1)
-        self.calibration_ = _Calibration(rows, gaps, labels[held], turns)
+        self.calibration_ = Calibration(rows, gaps, labels[held], turns, rng.random(len(held)))
         if shortage := self._shortage():
             warnings.warn(f"{shortage} This model can give labels, but no sets.", DataWarning, stacklevel=2)
         return self
@@ -201,16 +217,16 @@ class ConformalClassifier(TableClassifier):
 
     def _shortage(self) -> str:
         needed, have = self._needed(), len(self.calibration_.labels)
-        return (have < needed) * (
+        if have >= needed:
+            return ""
+        return (
             f"A coverage of {self.coverage:g} needs at least {needed} calibration rows, and there are {have}. Ask "
             f"for less coverage, or fit on at least {2 * needed} labelled rows with {needed} kept for calibration."
         )
 
     def _chances(self, matrix: Floats) -> Floats:
-        chances, columns = (
-            np.zeros((len(matrix), len(self.classes_))),
-            pd.Index(self.classes_).get_indexer(self.model_.classes_),
-        )
+        chances = np.zeros((len(matrix), len(self.classes_)))
+        columns = pd.Index(self.classes_).get_indexer(self.model_.classes_)
         require((columns >= 0).all(), "model", self.model_, "trained on no classes but those in y")
         if len(matrix):
             chances[:, columns] = self.model_.predict_proba(_decode(matrix, self.schema_))
@@ -253,8 +269,8 @@ class ConformalClassifier(TableClassifier):
     def explain(self, X: Any) -> pd.DataFrame:
         """A row for each row of X, with its index.
 
-        The columns are `prediction`; `candidates`, the set; `n_missing`; `calibration`, one of "pattern", "count"
-        and "approximate"; `n_calibration`, the rows it used; and `threshold`, the least probability kept.
+        The columns are `prediction`; `candidates`, the set; `n_missing`; `calibration`, one of "pattern", "group",
+        "count" and "approximate"; `n_calibration`, the rows it used; and `threshold`, the least probability kept.
         """
         matrix, index = self._read_table(X)
         best, sets, how = self._sets(matrix)

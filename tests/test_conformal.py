@@ -30,7 +30,7 @@ class Overconfident(ClassifierMixin, BaseEstimator):
         return self
 
     def predict_proba(self, X):
-        return softmax(-((np.nan_to_num(X)[:, None] - MEANS) ** 2).sum(axis=2), axis=1)
+        return softmax(-((np.nan_to_num(X)[:, None, :3] - MEANS) ** 2).sum(axis=2), axis=1)
 
 
 def draw(n, rng):
@@ -70,6 +70,18 @@ def test_only_the_pattern_protects_rows_that_lack_the_telling_feature():
     rng = np.random.default_rng(0)
     model, (new, truth) = ConformalClassifier(Overconfident()).fit(*draw(4000, rng)), draw(2000, rng)
     new[:, 0] = np.nan
+    assert covered(model.predict_set(new), truth) == pytest.approx(0.9, abs=0.03)
+    assert covered(model.set_params(max_patterns=0).predict_set(new), truth) < 0.8
+
+
+@pytest.mark.parametrize("own_gaps", [0, 0.02])
+def test_groups_protect_rare_patterns_that_favour_the_telling_feature(own_gaps):
+    rng = np.random.default_rng(0)
+    (X, y), (new, truth) = draw(4000, rng), draw(3000, rng)
+    X, new = (np.column_stack([rows, rng.normal(size=(len(rows), 17))]) for rows in (X, new))
+    new = np.column_stack([hide_cells(new[:, :1], share=0.9), hide_cells(new[:, 1:], count=4)])
+    model = ConformalClassifier(Overconfident(), max_patterns=1).fit(hide_cells(X, share=own_gaps), y)
+    assert (model.explain(new)["calibration"] == "group").mean() > 0.99
     assert covered(model.predict_set(new), truth) == pytest.approx(0.9, abs=0.03)
     assert covered(model.set_params(max_patterns=0).predict_set(new), truth) < 0.8
 
