@@ -112,6 +112,29 @@ def test_the_kernel_equals_numpy(seed, monkeypatch):
     assert_allclose(model.fit(train, y).predict_credal(new).to_frame(), masses, atol=1e-7, rtol=0)
 
 
+@pytest.mark.parametrize(("n_features", "n_classes"), [(1, 2), (16, 16), (17, 17), (40, 9)])
+def test_the_kernel_equals_numpy_across_whole_and_partial_lanes(n_features, n_classes, monkeypatch):
+    rng = np.random.default_rng(0)
+    y = np.repeat(np.arange(n_classes), np.resize([16, 17, 1, 33], n_classes))
+    rows = rng.normal(size=(len(y), n_features)) + rng.normal(0, 0.5, (n_classes, n_features))[y]
+    new = hide_cells(rng.normal(size=(90, n_features)), count=np.arange(90) % (n_features + 1))
+    monkeypatch.setattr(training, "SMALL_JOB", -1)
+    model = CredalMixtureClassifier().fit(hide_cells(rows, share=0.1), y)
+    compiled = model.predict_proba(new)
+    monkeypatch.setattr(training, "SMALL_JOB", np.inf)
+    assert_allclose(model.predict_proba(new), compiled, atol=1e-10, rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("n_features", "n_classes", "limit"),
+    [(2, 251, "250 classes"), (1001, 100, "100,000 features times classes")],
+)
+def test_too_large_a_table_is_refused(n_features, n_classes, limit):
+    rows = np.random.default_rng(0).normal(size=(3 * n_classes, n_features))
+    with pytest.raises(ValueError, match=f"at most {limit}.*CCAIClassifier"):
+        CredalMixtureClassifier().fit(rows, np.arange(len(rows)) % n_classes)
+
+
 @pytest.fixture(scope="module")
 def model():
     return CredalMixtureClassifier().fit(X, Y)

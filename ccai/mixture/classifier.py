@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CredalMixtureClassifier']
 
-# %% ../../nbs/mixture/13_classifier.ipynb #00eb2a0e
+# %% ../../nbs/mixture/13_classifier.ipynb #e01543d1
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
@@ -27,6 +27,7 @@ from ccai.estimator import (
 )
 from ..metrics import best_sets
 from .forecast import fill_gaps
+from .margins import gap_log_likelihood
 from .measurement import N_OUTCOMES, Predict, expected_gains, feature_costs
 from .reasons import cell_weights, key_features, reason, unusual
 from .steps import STEPS, decide
@@ -53,12 +54,29 @@ def _log_prior(counts: Ints, classes: np.ndarray, class_weight: Any) -> Floats:
         logs[membership([label], classes)] += np.log(float(weight))
     return logs
 
-# %% ../../nbs/mixture/13_classifier.ipynb #f1212d4c
+# %% ../../nbs/mixture/13_classifier.ipynb #4e88bf65
+_MOST_CLASSES, _MOST_FEATURES_TIMES_CLASSES, _CATEGORIES_A_FEATURE = 250, 100_000, 80
+
+
+def _check_size(n_categories: Ints, n_classes: int) -> None:
+    width = int((1 + n_categories // _CATEGORIES_A_FEATURE).sum())
+    if n_classes > _MOST_CLASSES:
+        excess = f"{_MOST_CLASSES} classes, and y has {n_classes}"
+    elif width * n_classes > _MOST_FEATURES_TIMES_CLASSES:
+        excess = (
+            f"{_MOST_FEATURES_TIMES_CLASSES:,} features times classes, and this table has {width:,} times {n_classes} "
+            f"(every {_CATEGORIES_A_FEATURE} categories in a column count as one more feature)"
+        )
+    else:
+        return
+    raise ValueError(f"The mixture takes at most {excess}. Use CCAIClassifier for a table of this size.")
+
+# %% ../../nbs/mixture/13_classifier.ipynb #2eb7de7f
 class CredalMixtureClassifier(TableClassifier):
     """Set-valued classification from class densities, with the missing features integrated out.
 
     Seven densities for each class are pooled with cross-validated weights, so there is nothing to tune. Clear
-    rows are settled by the four cheap ones. X may be an array or a data frame, with gaps and categorical
+    rows are settled by the cheap ones. X may be an array or a data frame, with gaps and categorical
     columns, in training and afterwards.
 
     `set_params` can change `caution`, `class_weight` and `n_jobs` without a new fit.
@@ -113,6 +131,7 @@ class CredalMixtureClassifier(TableClassifier):
         self._pair_reward()
         check_n_jobs(self.n_jobs)
         matrix, labels = self._learn_table(X, y, self.categorical)
+        _check_size(self.schema_.n_categories, len(self.classes_))
         self.class_counts_, sample = np.bincount(labels), sample_rows(labels, rng)
         _log_prior(self.class_counts_, self.classes_, self.class_weight)
         # The matrices are small: more threads would only slow the sums, and change their rounding.
@@ -141,12 +160,12 @@ class CredalMixtureClassifier(TableClassifier):
         reader = choose_reader(model.experts, len(rows) * effort)
 
         def work(block: Floats) -> tuple[np.ndarray, ...]:
-            gaps = model.experts.gaps.log_likelihood(np.isnan(block))
+            gaps = gap_log_likelihood(np.isnan(block), model.experts.gap_rates)
 
             def predict(edited: Floats, origins: Ints) -> Floats:
-                return decide(edited, gaps[origins], log_prior, model, reader)[0]
+                return decide(edited, gaps[origins], log_prior, model.pools, reader)[0]
 
-            return read(block, *decide(block, gaps, log_prior, model, reader), predict)
+            return read(block, *decide(block, gaps, log_prior, model.pools, reader), predict)
 
         width = (self.n_features_in_ + 3 * len(self.classes_)) * max(1, effort // 4)
         return map_blocks(work, rows, int(np.clip(2**18 // width, 32, 4096)), self.n_jobs)

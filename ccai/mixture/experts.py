@@ -6,7 +6,7 @@
 __all__ = ['MOST_COORDINATES', 'MOST_INDICATORS', 'MOST_NODES', 'EXPERTS', 'learn_coordinates', 'compress', 'step_covariance',
            'learn_mixtures', 'Experts', 'learn_experts']
 
-# %% ../../nbs/mixture/05_experts.ipynb #1bfb521e
+# %% ../../nbs/mixture/05_experts.ipynb #f1b8ed0b
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,10 +15,10 @@ from scipy.spatial.distance import cdist
 
 from ..belief.masses import Floats, Ints
 from ..method.space import Space
-from .margins import GapRates, learn_gap_rates, learn_margins
+from .margins import learn_gap_rates, learn_margins
 from .moments import Moments, blend, learn_moments, loosen
 from .scales import Scales, learn_scales
-from .student import StudentMixture
+from .student import StudentMixture, squared_distances
 
 # %% ../../nbs/mixture/05_experts.ipynb #0164290b
 MOST_COORDINATES, MOST_INDICATORS = 128, 32
@@ -69,7 +69,7 @@ def step_covariance(points: Floats, spreads: Floats) -> Floats:
     steps = (points[:, None] - points[near]).reshape(len(points) * n_near, len(spreads))
     return steps.T @ steps / max(2 * len(steps), 1)
 
-# %% ../../nbs/mixture/05_experts.ipynb #988bb5dc
+# %% ../../nbs/mixture/05_experts.ipynb #b599ba79
 def learn_mixtures(moments: Moments, space: Space) -> tuple[StudentMixture, ...]:
     """The pooled, own, local and axes experts."""
     (own, pooled), sizes, means, q = moments.covariances(), moments.sizes, moments.means, len(space.feature)
@@ -80,7 +80,7 @@ def learn_mixtures(moments: Moments, space: Space) -> tuple[StudentMixture, ...]
     steps += moments.unseen
     local = blend(steps, sizes, np.average(steps, axis=0, weights=sizes), q)
     relevance = between / (between + within + 1e-9)
-    axes = (within + floor + 0.02) / np.sqrt(relevance / (relevance.max(initial=0) + 1e-9) + 0.02)
+    axes = (within + floor + 0.02) / (relevance / (relevance.max(initial=0) + 1e-9) + 0.01)
 
     nodes, weights = zip(*(compress(group, MOST_NODES) for group in moments.groups))
     many = np.vstack(nodes), np.concatenate(weights), np.cumsum([0, *map(len, nodes)])
@@ -88,11 +88,11 @@ def learn_mixtures(moments: Moments, space: Space) -> tuple[StudentMixture, ...]
     return (
         StudentMixture(loosen(pooled, 0.3 * scarcity, floor)[None], *one),
         StudentMixture(loosen(blend(own, sizes - 1, pooled, 0.3 * q + 2), 0.15 * scarcity, floor), *one),
-        StudentMixture(0.7 * loosen(local, 0.5 * scarcity + 0.02, floor), *many),
-        StudentMixture(0.5 * np.diag(axes)[None], *many),
+        StudentMixture(0.5 * loosen(local, 0.5 * scarcity + 0.02, floor), *many),
+        StudentMixture(0.25 * np.diag(axes)[None], *many),
     )
 
-# %% ../../nbs/mixture/05_experts.ipynb #6303fba8
+# %% ../../nbs/mixture/05_experts.ipynb #0c357e3d
 EXPERTS = ("smooth", "sharp", "gaps", "pooled", "own", "local", "axes")
 
 
@@ -102,9 +102,16 @@ class Experts:
 
     scales: Scales
     margins: Floats  # (knots, 2 c) smooth and sharp
-    gaps: GapRates
+    gap_rates: Floats  # (c, p); all zero if gaps are not evidence
     space: Space
     mixtures: tuple[StudentMixture, ...]  # pooled, own, local, axes
+
+    def class_distances(self, matrix: Floats) -> tuple[Floats, Ints]:
+        """(n, c) the pooled expert's squared distances per observed coordinate, and (n,) how many those are."""
+        points, pooled = self.space.place(self.scales.warp(matrix)), self.mixtures[0]
+        distances, _ = squared_distances(points, pooled.nodes, pooled.shapes[0])
+        n_observed = (~np.isnan(points)).sum(axis=1)
+        return distances / np.maximum(n_observed, 1)[:, None], n_observed
 
 
 def learn_experts(
@@ -116,5 +123,5 @@ def learn_experts(
     for j in scales.varying:
         warped[:, j] = np.clip(warped[:, j], *scales.warped[scales.inner(j)][[0, -1]])
     mixtures = learn_mixtures(learn_moments(space.place(warped), labels, n_classes), space)
-    gaps = learn_gap_rates(np.isnan(matrix) & use_gaps, labels, n_classes)
-    return Experts(scales, learn_margins(scales), gaps, space, mixtures)
+    gap_rates = learn_gap_rates(np.isnan(matrix) & use_gaps, labels, n_classes)
+    return Experts(scales, learn_margins(scales), gap_rates, space, mixtures)

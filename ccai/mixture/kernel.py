@@ -5,28 +5,121 @@
 # %% auto #0
 __all__ = ['CompiledReader']
 
-# %% ../../nbs/mixture/08_kernel.ipynb #b351a33b
+# %% ../../nbs/mixture/08_kernel.ipynb #5b40bd35
+import operator
 from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import models, overload, register_model
 
 from ..belief.masses import Bools, Floats, Ints
-from .experts import MOST_COORDINATES, Experts
+from .experts import Experts
 from .steps import Reader
 from .student import DEGREES, StudentMixture, log_constant
 
-# %% ../../nbs/mixture/08_kernel.ipynb #2fb3cc7b
-_OPTIONS: dict[str, Any] = {"nogil": True, "cache": __name__ != "__main__", "error_model": "numpy"}
-uintp: Any = numba.uintp
-_with_gaps = numba.njit(fastmath={"contract"}, **_OPTIONS)
-_finite = numba.njit(
-    fastmath=True, forceinline=True, **(_OPTIONS | {"no_cpython_wrapper": True, "_nrt": False})
-)
+# %% ../../nbs/mixture/08_kernel.ipynb #6e9a2b78
+LANES = 16
+_intrinsic: Any = numba.extending.intrinsic  # type checkers misread the signatures that numba declares
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
-# %% ../../nbs/mixture/08_kernel.ipynb #49c16c54
-@_with_gaps
+
+class _LanesType(types.Type):
+    pass
+
+
+_lanes = _LanesType("Lanes")
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind = signature.args[0]
+    array = context.make_array(kind)(context, builder, arguments[0])
+    first = cgutils.get_item_pointer(context, builder, kind, array, arguments[1:3])
+    return builder.bitcast(first, _VECTOR.as_pointer())
+
+
+@_intrinsic
+def _load(_: Any, array: Any, row: Any, start: Any) -> Any:
+    """array[row, start : start + LANES]. Nothing checks the bounds, so every array read this way is padded."""
+    return _lanes(array, types.intp, types.intp), lambda *call: call[1].load(_address(*call), align=8)
+
+
+@_intrinsic
+def _store(_: Any, array: Any, row: Any, start: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[3], _address(context, builder, signature, arguments), align=8)
+
+    return types.void(array, types.intp, types.intp, _lanes), emit
+
+
+@_intrinsic
+def _spread(_: Any, value: Any) -> Any:
+    """A number in every lane. Lanes pass through as they are."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if value == _lanes:
+            return arguments[0]
+        first = builder.insert_element(_VECTOR(None), arguments[0], ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+    return _lanes(value if value == _lanes else types.float64), emit
+
+# %% ../../nbs/mixture/08_kernel.ipynb #d804fbdd
+def _define(function: Any, emit: Callable[..., Any]) -> None:
+    """Let a function of two arguments take lanes, or lanes and a number. `emit(builder, a, b)` writes its code."""
+
+    @_intrinsic
+    def apply(_: Any, a: Any, b: Any) -> Any:
+        return _lanes(_lanes, _lanes), lambda context, builder, signature, pair: emit(builder, *pair)
+
+    @overload(function, jit_options={"forceinline": True})
+    def choose(a: Any, b: Any) -> Any:
+        def implement(a: Any, b: Any) -> Any:
+            return apply(_spread(a), _spread(b))
+
+        return implement if _lanes in (a, b) else None
+
+
+_FUSE = ("contract",)  # a product and a sum may become one instruction
+_define(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=_FUSE))
+_define(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FUSE))
+_define(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=_FUSE))
+_define(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
+
+
+@_intrinsic
+def _smaller(_: Any, a: Any, b: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, pair: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *pair), *pair)
+
+    return _lanes(_lanes, _lanes), emit
+
+
+@_intrinsic
+def _root(_: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{LANES}f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+    return _lanes(_lanes), emit
+
+# %% ../../nbs/mixture/08_kernel.ipynb #f8af53c7
+_entry: Any = numba.njit(nogil=True, error_model="numpy", cache=__name__ != "__main__")
+_INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
+_helper: Any = numba.njit(error_model="numpy", **_INLINED)
+
+
+@_helper
+def _padded(size: int) -> int:
+    return (size // LANES + 1) * LANES
+
+# %% ../../nbs/mixture/08_kernel.ipynb #5773d1a7
+@_entry
 def _read_margins(
     matrix: Floats,
     starts: Ints,
@@ -37,165 +130,137 @@ def _read_margins(
     warped: Floats,
     sums: Floats,
 ) -> None:
-    c = uintp(sums.shape[2])
+    """The first row of `weights` is all ones, and gives the first two `sums`."""
+    p, c = matrix.shape[1], sums.shape[2]
+    cells, total = np.empty((p, _padded(2 * c))), np.empty((1, _padded(2 * c)))
+    seen, lefts, fractions = np.empty(p + 1, np.intp), np.empty(p, np.intp), np.empty(p)
     for i in range(len(matrix)):
-        for j in range(matrix.shape[1]):
-            value, left, size = matrix[i, j], uintp(starts[j]), starts[j + 1] - starts[j] - 1
-            if np.isnan(value) or size < 1:
-                warped[i, j] = np.nan
-                continue
-            value = min(max(value, knots[left]), knots[left + uintp(size)])
+        o = 0
+        for j in range(p):
+            warped[i, j], seen[o] = np.nan, j
+            o += (not np.isnan(matrix[i, j])) & (starts[j + 1] - starts[j] > 1)
+        for a in range(o):
+            j = seen[a]
+            left, size = np.uintp(starts[j]), starts[j + 1] - starts[j] - 1
+            value = min(max(matrix[i, j], knots[left]), knots[starts[j + 1] - 1])
             while size > 1:
-                half = size // 2
-                left += uintp(half * (knots[left + uintp(half)] <= value))
+                half = size >> 1
+                left += np.uintp(half * (knots[left + np.uintp(half)] <= value))
                 size -= half
-            right = left + uintp(1)
-            fraction = (value - knots[left]) / (knots[right] - knots[left])
-            warped[i, j] = warps[left] + fraction * (warps[right] - warps[left])
-            quick, full = weights[0, j], weights[1, j]
+            lefts[a] = at = np.intp(left)
+            fractions[a] = (value - knots[at]) / (knots[at + 1] - knots[at])
+            warped[i, j] = warps[at] + fractions[a] * (warps[at + 1] - warps[at])
+        for a in range(o):
+            for start in range(0, 2 * c, LANES):
+                low, high = _load(tables, lefts[a], start), _load(tables, lefts[a] + 1, start)
+                _store(cells, a, start, low + fractions[a] * (high - low))
+        for r in range(len(weights)):
+            for start in range(0, c if r else 2 * c, LANES):
+                lanes = _spread(0.0)
+                for a in range(o):
+                    lanes = lanes + weights[r, seen[a]] * _load(cells, a, start)
+                _store(total, 0, start, lanes)
             for g in range(c):
-                smooth = tables[left, g] + fraction * (tables[right, g] - tables[left, g])
-                sums[0, i, g] += smooth
-                sums[1, i, g] += tables[left, c + g] + fraction * (tables[right, c + g] - tables[left, c + g])
-                sums[2, i, g] += quick * smooth
-                sums[3, i, g] += full * smooth
+                sums[r + (r > 0), i, g] = total[0, g]
+                if r == 0:
+                    sums[1, i, g] = total[0, c + g]
 
-# %% ../../nbs/mixture/08_kernel.ipynb #cf91e9bb
-@_finite
-def _subtract_rows(
-    out: Floats, n: int, weights: Floats, rows: Ints, count: int, table: Floats, first: int
-) -> None:
-    """out[:n] -= weights[:count] @ table[rows[:count], first : first + n]"""
-    for a in range(0, count - 3, 4):
-        w0, w1, w2, w3 = weights[a], weights[a + 1], weights[a + 2], weights[a + 3]
-        r0, r1, r2, r3 = table[rows[a]], table[rows[a + 1]], table[rows[a + 2]], table[rows[a + 3]]
-        for k in range(uintp(n)):
-            at = uintp(first) + k
-            out[k] -= w0 * r0[at] + w1 * r1[at] + w2 * r2[at] + w3 * r3[at]
-    for a in range(count - count % 4, count):
-        w0, r0 = weights[a], table[rows[a]]
-        for k in range(uintp(n)):
-            out[k] -= w0 * r0[uintp(first) + k]
-
-# %% ../../nbs/mixture/08_kernel.ipynb #bf86b77c
-@_finite
-def _factorise(
-    matrix: Floats, chosen: Ints, size: int, factor: Floats, counting: Ints, work: Floats
-) -> float:
-    """Cholesky-factorise a block of `matrix`, keeping the diagonal inverted; return its log determinant."""
+# %% ../../nbs/mixture/08_kernel.ipynb #410efd0c
+@_helper
+def _factorise(matrix: Floats, chosen: Ints, size: int, factor: Floats, inverses: Floats) -> float:
+    """For a block of `matrix`, put (L D)' in `factor` and 1 / D in `inverses`; return the log determinant."""
+    for a in range(size):
+        for start in range(0, size, LANES):
+            _store(factor, a, start, _spread(0.0))
+        for k in range(a, size):
+            factor[np.uintp(a), np.uintp(k)] = matrix[np.uintp(chosen[a]), np.uintp(chosen[np.uintp(k)])]
     log_det, product = 0.0, 1.0
     for a in range(size):
-        row = matrix[chosen[a]]
-        for k in range(size - a):
-            work[k] = row[uintp(chosen[uintp(a + k)])]
-        _subtract_rows(work, size - a, factor[a], counting, a, factor, a)
-        factor[a, a] = scale = 1 / np.sqrt(work[0])
-        for k in range(uintp(1), uintp(size - a)):
-            factor[uintp(a), uintp(a) + k] = factor[uintp(a) + k, uintp(a)] = work[k] * scale
-        product *= work[0]
+        for start in range(a - a % LANES, size, LANES):
+            column = _load(factor, a, start)
+            for b in range(a):
+                column = column - factor[b, a] * inverses[b] * _load(factor, b, start)
+            _store(factor, a, start, column)
+        inverses[a] = 1 / factor[a, a]
+        product *= factor[a, a]
         if not 1e-100 < product < 1e100:
             log_det, product = log_det + np.log(product), 1.0
     return log_det + np.log(product)
 
 
-@_finite
-def _add_solved_squares(
-    totals: Floats,
-    n: int,
-    sign: float,
-    factor: Floats,
+@_helper
+def _solved_squares(
+    target: Floats,
+    tiles: Floats,
+    top: int,
     chosen: Ints,
     size: int,
-    target: Floats,
-    table: Floats,
-    first: int,
-    counting: Ints,
-    work: Floats,
+    factor: Floats,
+    inverses: Floats,
     solved: Floats,
-) -> None:
-    """For n nodes from `first`, solve L v = (target - table[:, node])[chosen], and add sign |v|^2 to the totals."""
-    if n == 1:  # nothing to run along but the factor
-        for a in range(size):
-            work[a] = target[chosen[a]] - table[chosen[a], first]
-        for a in range(uintp(size)):
-            value = work[a] * factor[a, a]
-            totals[0] += sign * value * value
-            for k in range(a + uintp(1), uintp(size)):
-                work[k] -= value * factor[a, k]
-        return
+) -> Any:
+    """v' inv(L D L') v, where v is `target` less each node of the tile at row `top`, in the chosen coordinates."""
+    total = _spread(0.0)
     for a in range(size):
-        value, row, scale, solution = target[chosen[a]], table[chosen[a]], factor[a, a], solved[a]
-        for k in range(uintp(n)):
-            work[k] = value - row[uintp(first) + k]
-        _subtract_rows(work, n, factor[a], counting, a, solved, 0)
-        for k in range(uintp(n)):
-            solution[k] = value = work[k] * scale
-            totals[k] += sign * value * value
+        rest = target[chosen[a]] - _load(tiles, top + chosen[a], 0)
+        for b in range(a):
+            rest = rest - factor[b, a] * _load(solved, b, 0)
+        scaled = rest * inverses[a]
+        _store(solved, a, 0, scaled)
+        total = total + rest * scaled
+    return total
 
-# %% ../../nbs/mixture/08_kernel.ipynb #2947f1c1
-@_finite
-def _full_totals(
-    totals: Floats,
-    n: int,
-    values: Floats,
-    seen: Ints,
-    o: int,
-    precision: Floats,
-    pulls: Floats,
-    squares: Floats,
-    first: int,
-    pull: Floats,
-) -> None:
-    """Set `pull` to P z, and n totals to DEGREES plus the squared distance from z over all coordinates."""
-    for k in range(uintp(n)):
-        totals[k] = 0.0
-    for j in range(len(precision)):
-        pull[j] = 0.0
-    _subtract_rows(totals, n, values, seen, o, pulls, first)
-    _subtract_rows(pull, len(precision), values, seen, o, precision, 0)
-    for j in range(len(precision)):
-        pull[j] = -pull[j]
-    base = float(DEGREES)
+
+@_helper
+def _dot(values: Floats, seen: Ints, o: int, table: Floats, top: int, start: int) -> Any:
+    """values[:o] @ table[top + seen[:o], start : start + LANES]"""
+    total = _spread(0.0)
     for a in range(o):
-        base += values[a] * pull[seen[a]]
-    for k in range(uintp(n)):
-        totals[k] = base + 2 * totals[k] + squares[uintp(first) + k]
+        total = total + values[a] * _load(table, top + seen[a], start)
+    return total
 
-# %% ../../nbs/mixture/08_kernel.ipynb #3a208e23
-assert DEGREES + MOST_COORDINATES < 2**8
-
-
-@_finite
-def _log_sum(totals: Floats, weights: Floats, halves: int) -> float:
-    """log sum weights * (totals / DEGREES) ** (-halves / 2), where a total is DEGREES plus a squared distance."""
-    if len(totals) == 1:
-        return -halves / 2 * np.log(totals[0] / DEGREES)
-    bits = totals.view(np.int64)  # positive floats sort as their bits do, and an integer minimum vectorises
-    least = bits[0]
-    for k in range(len(bits)):
-        least = min(least, bits[k])
-    nearest, floor, total = np.int64(least).view(np.float64), np.exp(-200 / halves), 0.0
-    for k in range(len(totals)):
-        ratio, term = max(nearest / totals[k], floor), 1.0  # the floor keeps clear of slow denormal numbers
-        for bit in range(7):
-            term *= term * (ratio if halves & (128 >> bit) else 1.0)
-        total += weights[k] * term * (np.sqrt(ratio) if halves & 1 else 1.0)
+# %% ../../nbs/mixture/08_kernel.ipynb #377598e8
+@_helper
+def _log_sum(totals: Floats, n_tiles: int, weights: Floats, first: int, halves: int) -> float:
+    """log sum weights * (totals / DEGREES) ** (-halves / 2). A total is DEGREES plus a squared distance."""
+    spare, least = n_tiles, _load(totals, 0, 0)
+    for t in range(1, n_tiles):
+        least = _smaller(least, _load(totals, t, 0))
+    _store(totals, spare, 0, least)
+    nearest = totals[spare, 0]
+    for k in range(LANES):
+        nearest = min(nearest, totals[spare, k])
+    farthest, terms = _spread(nearest * np.exp(200 / halves)), _spread(0.0)  # denormal numbers are slow
+    for t in range(n_tiles):
+        ratio, term = nearest / _smaller(_load(totals, t, 0), farthest), _load(weights, first + t, 0)
+        if halves & 1:
+            term = term * _root(ratio)
+        power = halves >> 1
+        while power > 1:
+            if power & 1:
+                term = term * ratio
+            ratio, power = ratio * ratio, power >> 1
+        terms = terms + term * ratio
+    _store(totals, spare, 0, terms)
+    total = 0.0
+    for k in range(LANES):
+        total += totals[spare, k]
     return np.log(total) - halves / 2 * np.log(nearest / DEGREES)
 
-# %% ../../nbs/mixture/08_kernel.ipynb #75d8a0da
-@_with_gaps
-def _split_cells(row: Floats, seen: Ints, lost: Ints, values: Floats) -> tuple[int, bool]:
-    """List a row's observed and missing coordinates; return how many it has, and whether `seen` changed."""
+# %% ../../nbs/mixture/08_kernel.ipynb #3e35186b
+@_helper
+def _split_cells(row: Floats, seen: Ints, lost: Ints, values: Floats, last_o: int) -> tuple[int, bool]:
+    """List a row's observed and missing coordinates; return how many it has, and whether they are new."""
     o, changed = 0, False
     for j in range(len(row)):
         observed = not np.isnan(row[j])
         changed |= observed & (seen[o] != j)
         seen[o if observed else len(row)], lost[j - o], values[o] = j, j, row[j]
         o += observed
-    return o, changed
+    return o, changed or o != last_o
 
-# %% ../../nbs/mixture/08_kernel.ipynb #398ba98e
-@_with_gaps
+# %% ../../nbs/mixture/08_kernel.ipynb #5a36bdcd
+@_entry
 def _full_shape(
     points: Floats,
     order: Ints,
@@ -203,94 +268,108 @@ def _full_shape(
     shapes: Floats,
     precisions: Floats,
     log_dets: Floats,
-    nodes: Floats,
     pulls: Floats,
     squares: Floats,
+    nodes: Floats,
     weights: Floats,
     starts: Ints,
     result: Floats,
 ) -> None:
-    (n_shapes, q, _), c = shapes.shape, wanted.shape[1]
-    width = max(q, len(weights) if n_shapes == 1 else np.diff(starts).max())
-    factors, solved, (totals, work) = np.empty((n_shapes, q, q)), np.empty((q, width)), np.empty((2, width))
-    (values, pull), (seen, lost), counting = np.empty((2, q + 1)), np.full((2, q + 1), -1), np.arange(q)
-    stamps, block_log_dets, pattern, last_o = np.full(n_shapes, -1), np.empty(n_shapes), 0, -1
-    for i in order:
-        o, changed = _split_cells(points[i], seen, lost, values)
-        pattern, last_o, direct = pattern + (changed or o != last_o), o, 2 * o <= q
-        for s in range(n_shapes):
-            if n_shapes > 1 and not wanted[i, s]:
+    q, c, n_groups = points.shape[1], wanted.shape[1], len(starts) - 1
+    factor, inverses, pull = np.empty((q, _padded(q))), np.empty(q), np.empty((1, _padded(q)))
+    solved, totals = np.empty((q, LANES)), np.empty((len(weights) + 1, LANES))
+    seen, lost, values = np.zeros(q + 1, np.intp), np.zeros(q + 1, np.intp), np.empty(q + 1)
+    for s in range(n_groups):
+        shape, precision, first, n_tiles = shapes[s], precisions[s], starts[s], starts[s + 1] - starts[s]
+        o, log_det = -1, 0.0
+        for i in order:
+            if n_groups == c and not wanted[i, s]:
                 continue
-            classes = range(s, s + 1) if n_shapes > 1 else range(c)
-            first, n = starts[classes.start], starts[classes.stop] - starts[classes.start]
-            if stamps[s] != pattern:
-                block, chosen, size = (shapes[s], seen, o) if direct else (precisions[s], lost, q - o)
-                block_log_dets[s] = _factorise(block, chosen, size, factors[s], counting, work)
-                stamps[s] = pattern
-            if direct:
-                totals[:n] = DEGREES
-                _add_solved_squares(
-                    totals, n, 1.0, factors[s], seen, o, points[i], nodes, first, counting, work, solved
-                )
+            o, is_new = _split_cells(points[i], seen, lost, values, o)
+            if 2 * o <= q:
+                if is_new:
+                    log_det = _factorise(shape, seen, o, factor, inverses)
+                for t in range(n_tiles):
+                    distances = _solved_squares(
+                        points[i], nodes, (first + t) * q, seen, o, factor, inverses, solved
+                    )
+                    _store(totals, t, 0, DEGREES + distances)
             else:
-                _full_totals(totals, n, values, seen, o, precisions[s], pulls, squares, first, pull)
-                _add_solved_squares(
-                    totals, n, -1.0, factors[s], lost, q - o, pull, pulls, first, counting, work, solved
+                if is_new:
+                    log_det = _factorise(precision, lost, q - o, factor, inverses) + log_dets[s]
+                for start in range(0, q, LANES):
+                    _store(pull, 0, start, _dot(values, seen, o, precision, 0, start))
+                base = float(DEGREES)
+                for a in range(o):
+                    base += values[a] * pull[0, seen[a]]
+                for t in range(n_tiles):
+                    top = (first + t) * q
+                    whole = base - 2.0 * _dot(values, seen, o, pulls, top, 0) + _load(squares, first + t, 0)
+                    saved = _solved_squares(pull[0], pulls, top, lost, q - o, factor, inverses, solved)
+                    _store(totals, t, 0, whole - saved)
+            if n_groups == c:
+                result[i, s] = _log_sum(totals, n_tiles, weights, first, DEGREES + o) - log_det / 2
+                continue
+            for g in range(c):
+                result[i, g] = (
+                    -((DEGREES + o) * np.log(totals[g // LANES, g % LANES] / DEGREES) + log_det) / 2
                 )
-            log_det = block_log_dets[s] + (0.0 if direct else log_dets[s])
-            for g in classes:
-                own = totals[starts[g] - first : starts[g + 1] - first]
-                result[i, g] = _log_sum(own, weights[starts[g] :], DEGREES + o) - log_det / 2
 
-# %% ../../nbs/mixture/08_kernel.ipynb #7395aa80
-@_finite
-def _add_squares(totals: Floats, values: Floats, seen: Ints, o: int, nodes: Floats, first: int) -> None:
-    for a in range(0, o - 3, 4):
-        v0, v1, v2, v3 = values[a], values[a + 1], values[a + 2], values[a + 3]
-        r0, r1, r2, r3 = nodes[seen[a]], nodes[seen[a + 1]], nodes[seen[a + 2]], nodes[seen[a + 3]]
-        for k in range(uintp(len(totals))):
-            at = uintp(first) + k
-            d0, d1, d2, d3 = v0 - r0[at], v1 - r1[at], v2 - r2[at], v3 - r3[at]
-            totals[k] += d0 * d0 + d1 * d1 + d2 * d2 + d3 * d3
-    for a in range(o - o % 4, o):
-        v0, r0 = values[a], nodes[seen[a]]
-        for k in range(uintp(len(totals))):
-            d0 = v0 - r0[uintp(first) + k]
-            totals[k] += d0 * d0
-
-
-@_with_gaps
+# %% ../../nbs/mixture/08_kernel.ipynb #b05c56a9
+@_entry
 def _unit_shape(
     points: Floats, wanted: Bools, nodes: Floats, weights: Floats, starts: Ints, result: Floats
 ) -> None:
-    totals, values = np.empty(len(weights)), np.empty(points.shape[1] + 1)
-    seen, lost = np.full((2, points.shape[1] + 1), -1)
-    for i in range(len(points)):
-        o, _ = _split_cells(points[i], seen, lost, values)
-        for g in range(wanted.shape[1]):
-            if wanted[i, g]:
-                own = totals[: starts[g + 1] - starts[g]]
-                own[:] = DEGREES
-                _add_squares(own, values, seen, o, nodes, starts[g])
-                result[i, g] = _log_sum(own, weights[starts[g] :], DEGREES + o)
+    q, totals = points.shape[1], np.empty((len(weights) + 1, LANES))
+    seen, lost, values = np.zeros(q + 1, np.intp), np.zeros(q + 1, np.intp), np.empty(q + 1)
+    for g in range(wanted.shape[1]):
+        first, n_tiles = starts[g], starts[g + 1] - starts[g]
+        for i in range(len(points)):
+            if not wanted[i, g]:
+                continue
+            o, _ = _split_cells(points[i], seen, lost, values, 0)
+            for t in range(n_tiles):
+                total = _spread(DEGREES)
+                for a in range(o):
+                    offset = values[a] - _load(nodes, (first + t) * q + seen[a], 0)
+                    total = total + offset * offset
+                _store(totals, t, 0, total)
+            result[i, g] = _log_sum(totals, n_tiles, weights, first, DEGREES + o)
 
-# %% ../../nbs/mixture/08_kernel.ipynb #6f22479d
+# %% ../../nbs/mixture/08_kernel.ipynb #de8f3030
 def _plain(*arrays: np.ndarray) -> list[np.ndarray]:
     return [np.require(array, requirements=["C", "W"]) for array in arrays]
 
 
+def _pad(array: np.ndarray) -> Floats:
+    """With zeros along the last axis, up to whole lanes."""
+    return np.concatenate([array, np.zeros((*array.shape[:-1], -array.shape[-1] % LANES))], axis=-1)
+
+
+def _tiles(groups: list[Floats]) -> Floats:
+    """(tiles * q, LANES) for groups of nodes, each (nodes, q)."""
+    filled = np.vstack([rows[np.arange(len(rows) + -len(rows) % LANES) % len(rows)] for rows in groups])
+    return filled.reshape(len(filled) // LANES, LANES, filled.shape[1]).swapaxes(1, 2).reshape(-1, LANES)
+
+
 def _compile(mixture: StudentMixture) -> Callable[[Floats, Bools], Floats]:
     """A function like `mixture.log_density`."""
-    shapes, precisions, q = mixture.shapes, np.linalg.inv(mixture.shapes), mixture.nodes.shape[1]
+    shapes, (n_nodes, q), c = mixture.shapes, mixture.nodes.shape, len(mixture.starts) - 1
+    is_diagonal = q == 0 or (len(shapes) == 1 and not (shapes * (1 - np.eye(q))).any())
+    is_pooled = len(shapes) == 1 and n_nodes == c and not is_diagonal
+    cuts = mixture.starts[1 : 1 if is_pooled else -1]
+    groups, weights = np.split(mixture.nodes, cuts), [_pad(own) for own in np.split(mixture.weights, cuts)]
+    layout = np.concatenate(weights).reshape(-1, LANES), np.cumsum([0, *map(len, weights)]) // LANES
     spreads, constants = np.sqrt(np.diag(shapes[0])), log_constant(np.arange(q + 1))
-    is_diagonal = len(shapes) == 1 and not (shapes * (1 - np.eye(q))).any()
     if is_diagonal:
-        known = _plain((mixture.nodes / spreads).T, mixture.weights, mixture.starts)
+        known = _plain(_tiles([nodes / spreads for nodes in groups]), *layout)
     else:
-        groups = np.split(mixture.nodes, mixture.starts[1:-1] if len(shapes) > 1 else [])
-        pulls = np.vstack([nodes @ precision for nodes, precision in zip(groups, precisions)])
-        known = _plain(shapes, precisions, np.linalg.slogdet(shapes)[1], mixture.nodes.T, pulls.T)
-        known += _plain((pulls * mixture.nodes).sum(axis=1), mixture.weights, mixture.starts)
+        shapes = np.broadcast_to(shapes, (len(groups), q, q))
+        precisions = np.linalg.inv(shapes)
+        pulls = [np.einsum("kq,qr->kr", nodes, precision) for nodes, precision in zip(groups, precisions)]
+        squares = [(own * nodes).sum(axis=1, keepdims=True) for own, nodes in zip(pulls, groups)]
+        known = _plain(shapes, _pad(precisions), np.linalg.slogdet(shapes)[1])
+        known += _plain(_tiles(pulls), _tiles(squares), _tiles(groups), *layout)
 
     def log_density(points: Floats, wanted: Bools) -> Floats:
         seen, result = ~np.isnan(points), np.zeros(wanted.shape)
@@ -299,24 +378,26 @@ def _compile(mixture: StudentMixture) -> Callable[[Floats, Bools], Floats]:
             _unit_shape(*_plain(points / spreads, wanted), *known, result)
             common -= np.einsum("nq,q->n", seen, np.log(spreads))
         else:
-            order = np.lexsort(np.packbits(seen, axis=1).T) if q else np.arange(len(points))
+            order = np.lexsort(np.packbits(seen, axis=1).T)
             _full_shape(*_plain(points, order, wanted), *known, result)
         return (result + common[:, None]) * wanted
 
     return log_density
 
-# %% ../../nbs/mixture/08_kernel.ipynb #47b6289a
+# %% ../../nbs/mixture/08_kernel.ipynb #573be6b4
 class CompiledReader(Reader):
     """Evaluates the experts with the kernel. It changes no state, so threads may share it."""
 
     def __init__(self, experts: Experts) -> None:
         super().__init__(experts)
         scales = experts.scales
-        self._tables = _plain(scales.starts, scales.knots, scales.warped, experts.margins)
+        self._tables = _plain(scales.starts, scales.knots, scales.warped, _pad(experts.margins))
         self._mixtures = [_compile(mixture) for mixture in experts.mixtures]
 
     def margins(self, matrix: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        warped, sums = np.empty(matrix.shape), np.zeros((4, len(matrix), self.experts.margins.shape[1] // 2))
+        warped = np.empty(matrix.shape)
+        sums = np.empty((2 + len(weights), len(matrix), len(self.experts.gap_rates)))
+        weights = np.vstack([np.ones(matrix.shape[1]), weights])
         _read_margins(*_plain(matrix), *self._tables, *_plain(weights), warped, sums)
         return warped, sums
 

@@ -14,10 +14,10 @@ from scipy.special import log_softmax
 
 from ..belief.masses import Floats, Ints
 
-# %% ../../nbs/mixture/06_pooling.ipynb #00e601b1
+# %% ../../nbs/mixture/06_pooling.ipynb #35a8616f
 @dataclass(frozen=True)
 class Pool:
-    """The weights of one step."""
+    """The weights of one round of the decision."""
 
     experts: Floats  # (2, k) w with nothing observed, and with everything
     features: Floats  # (p,) v
@@ -25,10 +25,12 @@ class Pool:
 
     def combine(self, logs: list[Floats], share: Floats) -> Floats:
         """(n, c) the bias plus the weighted sum of k experts' log densities, each (n, c)."""
-        total = np.tile(self.bias, (len(share), 1))
+        total = np.tile(
+            self.bias[:, None], len(share)
+        )  # classes first: NumPy is slow along a short last axis
         for log, (sparse, full) in zip(logs, self.experts.T, strict=True):
-            total += (sparse + share * (full - sparse))[:, None] * log
-        return total
+            total += (sparse + share * (full - sparse)) * log.T
+        return total.T
 
 # %% ../../nbs/mixture/06_pooling.ipynb #ed675701
 def least_log_loss(
@@ -59,8 +61,8 @@ def least_log_loss(
         weights, loss = weights + length * step, trial
     return weights
 
-# %% ../../nbs/mixture/06_pooling.ipynb #976d1243
-EXPERT_RIDGE, FEATURE_RIDGE, BIAS_RIDGE = 1.5, 15.0, 5.0
+# %% ../../nbs/mixture/06_pooling.ipynb #ee7e2484
+EXPERT_RIDGE, FEATURE_RIDGE, BIAS_RIDGE = 2.0, 10.0, 10.0
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['cell_weights', 'key_features', 'unusual', 'reason']
 
-# %% ../../nbs/mixture/12_reasons.ipynb #df83ed40
+# %% ../../nbs/mixture/12_reasons.ipynb #243ce41e
 import numpy as np
 from scipy.special import fdtrc
 
 from ..belief.masses import Bools, Floats, Ints
 from .measurement import Predict, what_if
-from .steps import FULL, NONE, Model, class_distances
+from .steps import FULL, NONE, Mixture
 from .student import DEGREES
 
 # %% ../../nbs/mixture/12_reasons.ipynb #6cbe943d
@@ -35,14 +35,12 @@ def key_features(weights: Floats, names: list[str]) -> list[str]:
     pairs = zip(heaviest.tolist(), np.take_along_axis(weights, heaviest, axis=1).tolist())
     return [", ".join(f"{names[j]} ({w:+.1f})" for j, w in zip(*row) if abs(w) > 0.05) for row in pairs]
 
-# %% ../../nbs/mixture/12_reasons.ipynb #335e79f0
-def unusual(matrix: Floats, model: Model) -> Bools:
+# %% ../../nbs/mixture/12_reasons.ipynb #751724c0
+def unusual(matrix: Floats, model: Mixture) -> Bools:
     """(n,) whether each row's observed values are far from every class."""
-    distances, n_observed = class_distances(matrix, model.experts)
-    return (
-        fdtrc(np.maximum(n_observed, 1), DEGREES, np.maximum(distances / model.spreads, 0).min(axis=1))
-        < 0.005
-    )
+    distances, n_observed = model.experts.class_distances(matrix)
+    nearest = np.maximum(distances / model.spreads, 0).min(axis=1)
+    return fdtrc(np.maximum(n_observed, 1), DEGREES, nearest) < 0.005
 
 # %% ../../nbs/mixture/12_reasons.ipynb #22740bc7
 def reason(step: int, candidates: list[str], chance: float, keys: str, is_unusual: bool) -> str:
