@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FORMAT', 'save', 'load']
 
-# %% ../nbs/storage.ipynb #bc0e1e3f
+# %% ../nbs/storage.ipynb #f506fa75
 import json
 import warnings
 import zipfile
@@ -23,13 +23,13 @@ from sklearn.utils.validation import check_is_fitted
 from . import __version__, conformal
 from .method import classifier, evidence, maps, space, steps
 from .mixture import classifier as mixture_classifier
-from .mixture import experts, margins, pooling, scales, student
+from .mixture import experts, pooling, scales, student
 from .mixture import steps as mixture_steps
 from .tables import columns, features, files, frames
 from .tables.limits import check_unpacked
 from .tables.output import whole_file
 
-# %% ../nbs/storage.ipynb #2670c199
+# %% ../nbs/storage.ipynb #4b1dc894
 FORMAT = 1
 _UPGRADES: dict[int, Any] = {}  # format k: a function from its description to that of format k + 1
 
@@ -46,12 +46,11 @@ _CLASSES: dict[str, Any] = {
     "method.Maps": maps.Maps,
     "method.Model": steps.Model,
     "mixture.Scales": scales.Scales,
-    "mixture.GapRates": margins.GapRates,
     "mixture.StudentMixture": student.StudentMixture,
     "mixture.Experts": experts.Experts,
     "mixture.Pool": pooling.Pool,
-    "mixture.Model": mixture_steps.Model,
-    "conformal.Calibration": conformal._Calibration,
+    "mixture.Mixture": mixture_steps.Mixture,
+    "conformal.Calibration": conformal.Calibration,
 }
 _TAGS = {kind: tag for tag, kind in _CLASSES.items()}
 
