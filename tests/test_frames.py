@@ -1,0 +1,82 @@
+"""One table gives the same answers in every kind of data frame, and categories carry their fair weight."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+
+from ccai import CCAIClassifier, CredalMixtureClassifier, DataWarning, hide_cells
+
+rng = np.random.default_rng(0)
+Y = rng.integers(2, size=80)
+COLUMNS = {
+    "kg": rng.normal(Y).round(2),
+    "teeth": rng.poisson(3 + 2 * Y),
+    "tame": rng.random(80) < 0.3 + 0.4 * Y,
+    "coat": np.array(["None", "NA", "fur"])[Y + rng.integers(2, size=80)],
+}
+PLAIN = hide_cells(pd.DataFrame(COLUMNS).astype(object), share=0.3)
+LISTS = {name: [None if pd.isna(cell) else cell for cell in cells] for name, cells in PLAIN.items()}
+FRAMES = {
+    "nullable": pd.DataFrame(LISTS).convert_dtypes(),
+    "arrow": pd.DataFrame(LISTS).convert_dtypes(dtype_backend="pyarrow"),
+    "categorical": PLAIN.astype({"coat": "category", "tame": "category"}),
+    **{f"gaps as {gap}": PLAIN.where(PLAIN.notna(), gap) for gap in (None, pd.NA, pd.NaT)},
+    "polars": pl.DataFrame(LISTS),
+    "polars with types": pl.DataFrame(LISTS).cast(
+        {"coat": pl.Enum(["fur", "NA", "None"]), "kg": pl.Decimal(9, 2)}
+    ),
+}
+
+
+@pytest.fixture(scope="module", params=[CCAIClassifier, CredalMixtureClassifier])
+def model(request):
+    return request.param().fit(PLAIN, Y)
+
+
+@pytest.mark.parametrize("kind", FRAMES)
+def test_each_kind_of_frame(model, kind):
+    expected = model.predict_proba(PLAIN)
+    assert_allclose(model.predict_proba(FRAMES[kind]), expected)
+    assert_allclose(type(model)().fit(FRAMES[kind], pl.Series(Y)).predict_proba(PLAIN), expected)
+
+
+def test_columns_go_by_name_and_the_index_survives(model):
+    shuffled = PLAIN[PLAIN.columns[::-1]].assign(extra="x").set_axis([f"pet {k}" for k in range(80)])
+    assert model.explain(shuffled).equals(model.explain(PLAIN).set_axis(shuffled.index))
+
+
+def test_an_unseen_category_is_a_gap(model):
+    with pytest.warns(DataWarning, match="'scales' in column 'coat'"):
+        assert_allclose(
+            model.predict_proba(PLAIN.assign(coat="scales")), model.predict_proba(PLAIN.assign(coat=None))
+        )
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_dates_and_ids_are_left_out(frame):
+    bystanders = {"seen": [date(2024, 1, 1 + k % 9) for k in range(80)], "tag": [f"P{k}" for k in range(80)]}
+    with pytest.warns(DataWarning, match="'seen' looks like dates|'tag' looks like ids"):
+        model = CCAIClassifier().fit(table := frame(LISTS | bystanders), Y)
+    assert_allclose(model.predict_proba(table), CCAIClassifier().fit(PLAIN, Y).predict_proba(PLAIN))
+
+
+def accuracy_beside(noise):
+    """Accuracy with one feature that separates the classes, and a categorical one that says nothing."""
+    rng = np.random.default_rng(1)
+    y = rng.integers(2, size=len(noise))
+    X = pd.DataFrame({"signal": rng.normal(5.0 * y), "noise": pd.Categorical(rng.permutation(noise))})
+    model = CCAIClassifier().fit(X[::2], y[::2])
+    return model.score(X[1::2], y[1::2]), model.predict_credal(X[1::2]).ignorance.max()
+
+
+@pytest.mark.filterwarnings("ignore::ccai.DataWarning")
+@pytest.mark.parametrize(
+    "noise", [np.arange(600) % 60, np.r_[np.zeros(540, int), np.arange(60) // 3 + 1]], ids=["many", "rare"]
+)
+def test_a_category_does_not_drown_a_number(noise):
+    accuracy, most_ignorance = accuracy_beside(noise)
+    assert accuracy > 0.95 and most_ignorance < 0.95
