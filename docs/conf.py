@@ -46,6 +46,11 @@ def hide_directives(app: Sphinx, page: str, source: list[str]) -> None:
     source[0] = json.dumps(notebook)
 
 
+def skip_foreign(app: Sphinx, kind: str, name: str, member: object, skip: bool, options: object) -> bool:
+    """Leave out what scikit-learn supplies, whose docstrings point into its own site."""
+    return skip or str(getattr(member, "__module__", "")).startswith("sklearn")
+
+
 def write_front_door(app: Sphinx, error: Exception | None) -> None:
     """Let the site's root lead to its first page."""
     page = f'<!doctype html><meta http-equiv="refresh" content="0; url={root_doc}.html"><title>ccai</title>'
@@ -54,4 +59,5 @@ def write_front_door(app: Sphinx, error: Exception | None) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", hide_directives)
+    app.connect("autodoc-skip-member", skip_foreign)
     app.connect("build-finished", write_front_door)

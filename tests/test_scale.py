@@ -14,7 +14,7 @@ from pandas.testing import assert_frame_equal
 from sklearn.base import clone
 from sklearn.datasets import load_wine
 
-from ccai import CCAIClassifier
+from ccai import CCAIClassifier, CredalMixtureClassifier
 from ccai.tables.gaps import hide_cells
 
 WINE = load_wine(as_frame=True)
@@ -25,7 +25,11 @@ MIXED = NUMBERS.assign(colour=np.where(WINE.data["hue"] > 1, "pale", "dark")).se
 )
 
 
-@pytest.fixture(scope="module", params=[CCAIClassifier()], ids=lambda model: type(model).__name__)
+@pytest.fixture(
+    scope="module",
+    params=[CCAIClassifier(), CredalMixtureClassifier()],
+    ids=lambda model: type(model).__name__,
+)
 def unfitted(request):
     return request.param
 

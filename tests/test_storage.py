@@ -156,3 +156,12 @@ def test_loading_runs_no_code(saved, tmp_path):
         with pytest.raises(ValueError, match="damaged"):
             load(saved)
     assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize("name", ["ccai", "mixture", "conformal"])
+def test_format_1_gives_the_answers_it_gave_when_written(name):
+    """The files hold synthetic pets. Never write them again: a later format gets a folder of its own."""
+    folder = Path(__file__).parent / "format1"
+    expected = pd.read_csv(folder / f"{name}.csv")
+    found = answers(ccai("predict", folder / f"{name}.ccai", folder / "new.csv"))
+    pd.testing.assert_frame_equal(found[list(expected)], expected, rtol=0, atol=1.5e-4)

@@ -24,3 +24,5 @@ jobs:
       - run: make test
       - run: make docs
       - run: make installs
+      - name: pandas 2
+        run: .venv/bin/pip install 'pandas<3' && .venv/bin/pytest

@@ -57,7 +57,7 @@ def _use_kernel(n_rows: int, model: Model, masses: bool) -> bool:
     large = n_rows >= 10_000 or n_rows * model.maps.nodes.size >= 10**8
     return large or (not masses and "ccai.method.kernel" in sys.modules)
 
-# %% ../../nbs/method/11_classifier.ipynb #34c2a835
+# %% ../../nbs/method/11_classifier.ipynb #789f8b3e
 class CCAIClassifier(TableClassifier):
     """Credal classification with adaptive imputation (Liu, Pan, Dezert and Martin).
 
@@ -95,7 +95,7 @@ class CCAIClassifier(TableClassifier):
     epsilon_ : float
         The value of epsilon given to, or chosen by, `fit`.
     n_features_in_ : int
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (p,)
         Present if the training table had column names.
     """
 
