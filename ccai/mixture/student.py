@@ -40,14 +40,16 @@ def in_batches(rows: Ints, floats_per_row: int) -> Iterator[Ints]:
     size = max(1, 2**18 // max(floats_per_row, 1))
     return (rows[start : start + size] for start in range(0, len(rows), size))
 
-# %% ../../nbs/mixture/03_student.ipynb #7ba92d05
+# %% ../../nbs/mixture/03_student.ipynb #4fc15abc
 DEGREES = 12
 
 
 def squared_distances(points: Floats, nodes: Floats, shape: Floats) -> tuple[Floats, Floats]:
     """(n, nodes) squared distances over each point's observed coordinates, and (n,) the log determinants."""
     distances, log_dets = np.empty((len(points), len(nodes))), np.empty(len(points))
-    for rows in in_batches(np.arange(len(points)), max(nodes.size, shape.size)):
+    # Small batches of rows with about as many gaps need little padding.
+    by_size = np.argsort(np.isnan(points).sum(axis=1), kind="stable")
+    for rows in in_batches(by_size, max(nodes.size, shape.size, 1500)):
         inverses, log_dets[rows] = block_inverses(shape, ~np.isnan(points[rows]))
         offsets = np.nan_to_num(points[rows])[:, None, :] - nodes
         distances[rows] = np.einsum("nkq,nkq->nk", offsets @ inverses, offsets)
