@@ -44,6 +44,7 @@ def test_keep_overrides_the_reading_of_a_mark():
         ("Title\n\n" + PETS + "4,\n", ["The row in line 8 has 2 cell"]),
         (PETS + '"1,234",30,\n', ["'1,234'", "line 6", "--decimal"]),
         (PETS + '4,30,"cat\n5,31,\n', ["Line 6", "quote"]),
+        ("x,pet\n" + "".join(f"{k} kg,{k % 2}\n" for k in range(20)) + "5 lb,\n", ["'5 lb'", "line 22"]),
         (PETS.replace("pet", "pets"), ["closest names are ['pets']"]),
         (PETS.replace("cm", "kg"), ["more than one column named 'kg'"]),
         ("x,pet\n" + "".join(f"{k % 3},{k / 7}\n" for k in range(30)) + "1,\n", ["continuous"]),
@@ -105,6 +106,21 @@ def test_a_new_row_with_nothing_observed_keeps_its_place(tmp_path, form):
     getattr(new, f"to_{form}")(file := io.BytesIO(), index=False)
     result = ccai("classify", tmp_path / "pets.csv", "-", "--target", "pet", stdin=file.getvalue())
     assert answers(result)["candidates"].tolist() == ["cat", "cat | dog", "dog"]
+
+
+@pytest.mark.parametrize(
+    ("train", "new"),
+    [
+        ("x;pet\n1,5;cat\n2;cat\n8;dog\n9;dog\n", "x\n1,5\n8,5\n"),
+        ("x,pet\ndark red,cat\ndark red,cat\npale blue,dog\npale blue,dog\n", "x\ndark red\npale blue\n"),
+        ("2019,2020,pet\n1,8,cat\n2,9,cat\n8,1,dog\n9,2,dog\n", "2020,2019\n9,1\n1,9\n"),
+    ],
+    ids=["one column with commas", "one column with spaces", "numbers as names"],
+)
+def test_training_names_settle_the_shape_of_a_new_file(tmp_path, train, new):
+    (tmp_path / "pets.csv").write_text(train)
+    table = text_answers(ccai("classify", tmp_path / "pets.csv", "-", "--target", "pet", stdin=new))
+    assert table["prediction"].tolist() == ["cat", "dog"] and table.columns[0] == new[: len(table.columns[0])]
 
 
 def test_a_row_of_totals_is_pointed_out():

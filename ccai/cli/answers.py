@@ -59,7 +59,7 @@ def with_answers(model: Any, cells: pd.DataFrame, features: pd.DataFrame) -> pd.
     answers = pd.concat([answers, chances], axis=1).round(4)
     return pd.concat([cells, answers.set_axis(_free_names(answers, cells), axis=1)], axis=1)
 
-# %% ../../nbs/cli/03_answers.ipynb #71566b6e
+# %% ../../nbs/cli/03_answers.ipynb #59186826
 def answer_file(model: Any, path: Path, reading: Reading) -> Iterator[pd.DataFrame]:
     """The answers for a file's rows, a block at a time."""
     schema = model.schema_
@@ -67,8 +67,9 @@ def answer_file(model: Any, path: Path, reading: Reading) -> Iterator[pd.DataFra
     layout = getattr(model, "layout_", None) or Layout(Reading(header=bool(schema.names)), names)
     columns = dict(zip(names, schema.columns))
     used = [name for name, column in columns.items() if column.kind != "ignored"]
+    expected = [*names, *filter(None, [layout.target])] if layout.reading.header else []
     with (
-        open_table(path, reading, [*names, *filter(None, [layout.target])], layout.reading) as table,
+        open_table(path, reading, expected, layout.reading) as table,
         tqdm(
             total=1, delay=1, disable=None, leave=False, bar_format="{l_bar}{bar}| {elapsed}<{remaining}"
         ) as bar,

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Reading', 'Table', 'naming', 'open_table']
 
-# %% ../../nbs/tables/13_files.ipynb #ce68ba8d
+# %% ../../nbs/tables/13_files.ipynb #1ab16dac
 import io
 import re
 import unicodedata
@@ -29,6 +29,7 @@ from .headers import Grid, find_grid, of_width
 from .limits import MAX_CELLS, MAX_COLUMNS, check_limit
 from .numbers import TEXT
 from .sources import find_encoding, open_bytes, peek, size_of
+from .text import fold
 from .workbooks import is_workbook, read_sheet
 
 # %% ../../nbs/tables/13_files.ipynb #be98b483
@@ -91,7 +92,7 @@ def _checked_names(names: list[str]) -> list[str]:
         raise ValueError(f"It has more than one column named {twice[0]!r}.")
     return names
 
-# %% ../../nbs/tables/13_files.ipynb #7f7b85bd
+# %% ../../nbs/tables/13_files.ipynb #571d9351
 def _from_grid(grid: Grid, name: str, reading: Reading, unit: str, progress: Callable[[], float]) -> Table:
     size = _block_rows(max(1, len(grid.names)))
     first = list(islice(grid.records, size))
@@ -147,7 +148,10 @@ def _open_text(
         grid = Grid(columns, True, of_width(records, len(columns)))
         table = _from_grid(grid, name, replace(reading, delimiter=None), "line", progress)
         return replace(table, nominal=nominal, with_points=set(columns))
-    delimiter = reading.delimiter or find_delimiter(lines())
+    lone_column = usual and fold(next(lines(), "").strip('"\n')) in map(
+        fold, names
+    )  # its cells may hold anything
+    delimiter = reading.delimiter or ("\t" if lone_column else find_delimiter(lines()))
     grid = find_grid(split_lines(lines(), delimiter), name, names, reading.header, to_classify=bool(usual))
     return _from_grid(grid, name, replace(reading, delimiter=delimiter), "line", progress)
 

@@ -40,16 +40,16 @@ def _votes(row: list[str], below: list[list[str]]) -> int:
             total += 1
     return total
 
-# %% ../../nbs/tables/12_headers.ipynb #da5c8fb7
+# %% ../../nbs/tables/12_headers.ipynb #54d697ac
 def _find_start(rows: list[list[str]], names: Collection[str], header: bool | None) -> tuple[int, bool]:
     """The position of the table's first row, and whether that is a header."""
     filled = [sum(map(bool, row)) for row in rows]
     full = [k for k in range(min(len(rows), 40)) if 2 * filled[k] > max(filled)] or [0]
     width = Counter(map(len, rows[full[0] :])).most_common(1)[0][0]
-    wanted = {fold(name) for name in names if not _is_value(name)}
+    wanted = {fold(name) for name in names if len(names) > 1 or not _is_value(name)}
 
     def named(k: int) -> int:
-        found = [cell for cell in rows[k] if fold(cell) in wanted]
+        found = wanted.intersection(map(fold, rows[k]))
         return len(found) if 2 * len(found) >= len(wanted) or _votes(rows[k], rows[k + 1 :]) >= 0 else 0
 
     if header is not False:
@@ -70,7 +70,7 @@ def _find_start(rows: list[list[str]], names: Collection[str], header: bool | No
 
     return next((k for k, row in enumerate(rows) if not is_title(row)), 0), False
 
-# %% ../../nbs/tables/12_headers.ipynb #73c31180
+# %% ../../nbs/tables/12_headers.ipynb #99039c45
 def _is_filled(cells: list[str]) -> bool:
     return bool("".join(cells).strip(" \t\r\n\x00\x1a\xa0"))
 
@@ -92,12 +92,14 @@ def _skip_empty(records: Iterable[Record], keep_width: int | None, name: str, un
         pending, any_filled = [], True
         yield record
     if (last := [record for record in pending if len(record[1]) == keep_width]) and any_filled:
-        message = f"{name}: the empty rows from {unit} {last[0][0]} on are skipped. To have one answered, write ? in it."
+        message = (
+            f"{name}: the empty rows from {unit} {last[0][0]} on are skipped. Write ? in one to keep it."
+        )
         warnings.warn(message, DataWarning, stacklevel=2)
     elif last:
         yield from last
 
-# %% ../../nbs/tables/12_headers.ipynb #11b4eaba
+# %% ../../nbs/tables/12_headers.ipynb #42ba9147
 @dataclass(frozen=True)
 class Grid:
     """A table's column names, with "" for an unnamed one, and its rows, all as long as the names."""
@@ -155,6 +157,13 @@ def find_grid(
         found.pop()
     spare = {usual, len(rows[start])}
     first, heading = sample[start][0], sample[start][1] if has_header else None
+    if (
+        has_header
+        and rows[body:]
+        and re.fullmatch(r"(:?(-{3,}|={3,}):?)+", "".join(rows[body]))
+        and "-" not in rows[body]
+    ):
+        first = sample[body][0] + 1  # a rule under the header
     data = (record for record in records if record[0] >= first and record[1] != heading)
     gappy = not rows[body:] or all("" in column for column in zip(*rows[body:]))
     kept = _skip_empty(data, usual if to_classify and gappy else None, name, unit)

@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = ['TEXT', 'NUMBER', 'GAP_WORDS', 'matches', 'find_unit', 'bare_numbers', 'NumberReader']
 
-# %% ../../nbs/tables/08_numbers.ipynb #c9b72eb6
+# %% ../../nbs/tables/08_numbers.ipynb #7a44d298
 import re
 import warnings
+from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,7 +19,7 @@ import pyarrow.compute as pc
 from ..belief.masses import Bools, Floats
 from .columns import DataWarning, where
 
-# %% ../../nbs/tables/08_numbers.ipynb #9552aae4
+# %% ../../nbs/tables/08_numbers.ipynb #46514e26
 TEXT = pd.StringDtype("pyarrow")
 _SEPARATORS = {".": "[, '’]", ",": "[. '’]"}
 
@@ -34,21 +35,28 @@ NUMBER = re.compile(f"{_grammar('.')}|{_grammar(',')}")
 
 def matches(cells: pd.Series, pattern: str) -> Bools:
     """(n,) which cells of text match the whole pattern. A gap does not."""
-    found = pc.match_substring_regex(pa.array(cells), f"^(?:{pattern})$")
+    text = pa.array(cells.array)
+    if len(text) < 300:  # Arrow compiles the pattern anew in each call, which a wide table would feel
+        test = re.compile(pattern, re.ASCII).fullmatch
+        return np.array([cell is not None and bool(test(cell)) for cell in text.to_pylist()], dtype=bool)
+    found = pc.match_substring_regex(text, f"^(?:{pattern})$")
     return found.fill_null(False).to_numpy(zero_copy_only=False)
 
-# %% ../../nbs/tables/08_numbers.ipynb #a84b077c
+# %% ../../nbs/tables/08_numbers.ipynb #ba31aaa9
 GAP_WORDS = r"(?i:\?|na|n/a|n\.a\.|#n/a|<na>|nan|nat|null|none|\\n|\.|-{1,3}|–|—)"
 _PLAIN = str.maketrans("−０１２３４５６７８９．", "-0123456789.")
 
 
 def find_unit(cells: pd.Series) -> str:
-    """The unit that all of a column's numbers carry, or "" if there is none."""
+    """The unit that a column's numbers carry, or "". Among many values a few may differ, and will be reported."""
+    if matches(cells[:200], NUMBER.pattern).mean() > 0.5:
+        return ""
     values = cells[~matches(cells, GAP_WORDS)].dropna().head(1000).unique()
-    form = rf"-?([$€£¥]) ?(?:{NUMBER.pattern})|(?:{NUMBER.pattern})(?: ?([%$€£¥]|°[CF]?)| ([^\W\d][\w/]*))"
-    found = [re.fullmatch(form, value) for value in values]
-    units = {match and (match[1] or match.groups()[-2] or match.groups()[-1]) for match in found}
-    return units.pop() or "" if len(units) == 1 else ""
+    form = rf"-?([$€£¥]) ?(?:{NUMBER.pattern})|(?:{NUMBER.pattern})(?: ?([%$€£¥]|°[CF]?)| ([^\W\d_][\w/]*))"
+    found = (re.fullmatch(form, value) for value in values)
+    units = Counter(match[1] or match.groups()[-2] or match.groups()[-1] for match in found if match)
+    unit, count = units.most_common(1)[0] if units else ("", 0)
+    return unit if count == len(values) or count > max(10, len(values) / 2) else ""
 
 
 def bare_numbers(cells: pd.Series, unit: str = "") -> pd.Series:
@@ -60,7 +68,9 @@ def bare_numbers(cells: pd.Series, unit: str = "") -> pd.Series:
     if unit == "%" and (bare := matches(cells, NUMBER.pattern)).any():  # 0.5 may be 50%, or half of 1%
         at = int(bare.argmax())
         raise ValueError(f"{cells.iloc[at]!r} lacks the % that training had, in {where(cells, at)}.")
-    return cells.str.replace(rf" ?{re.escape(unit)} ?", "", regex=True) if unit else cells
+    if not unit:
+        return cells
+    return cells.str.replace(rf" {unit}$" if unit[0].isalpha() else rf" ?{re.escape(unit)} ?", "", regex=True)
 
 # %% ../../nbs/tables/08_numbers.ipynb #aa3a7a53
 _DOUBTFUL = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"

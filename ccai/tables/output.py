@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['check_output', 'whole_file', 'defused', 'write_csv']
 
-# %% ../../nbs/tables/18_output.ipynb #fe2652d8
+# %% ../../nbs/tables/18_output.ipynb #9db41ef0
 import csv
 import io
 import os
@@ -18,6 +18,7 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO
 
+import numpy as np
 import pandas as pd
 from pandas.api import types
 
@@ -68,14 +69,17 @@ def whole_file(path: Path | None) -> Iterator[IO[bytes]]:
     finally:
         draft.unlink(missing_ok=True)
 
-# %% ../../nbs/tables/18_output.ipynb #98f8ea97
+# %% ../../nbs/tables/18_output.ipynb #bd1a7ebe
 def defused(cells: pd.Series) -> list[str]:
     """Cells as text for a CSV file: "" for a gap, and an apostrophe before anything that would run."""
-    text = cells.astype(TEXT)
-    if not types.is_numeric_dtype(cells) and (risky := matches(text, r"(?s)[=+\-@\t\r].*")).any():
-        harmless = matches(text, rf"(-[$€£¥])?({NUMBER.pattern})( ?[%$€£¥]|°[CF]?| [a-zA-Z]+)?|[+-]+")
-        text = text.mask(risky & ~harmless, "'" + text)
-    return text.fillna("").tolist()
+    if types.is_numeric_dtype(cells):
+        return [str(number) if number == number else "" for number in cells.tolist()]
+    text = cells if cells.dtype == TEXT else cells.astype(TEXT)
+    written = text.to_numpy(dtype=object, na_value="").tolist()
+    harmless = rf"(-[$€£¥])?({NUMBER.pattern})( ?[%$€£¥]|°[CF]?| [a-zA-Z]+)?|[+-]+"
+    for k in np.flatnonzero(matches(text, r"(?s:[=+\-@\t\r].*)") & ~matches(text, harmless)):
+        written[k] = f"'{written[k]}"
+    return written
 
 
 def write_csv(frame: pd.DataFrame, file: IO[bytes], header: bool = True) -> None:

@@ -44,9 +44,11 @@ def find_columns(keys: Sequence[str], columns: Sequence[str], option: str) -> li
     parts = [part for key in keys for part in ([key] if fold(key) in known else key.split(","))]
     return [find_column(part.strip(), columns, option) for part in parts]
 
-# %% ../../nbs/tables/15_roles.ipynb #cc87671f
+# %% ../../nbs/tables/15_roles.ipynb #5207c8b6
 def is_numeric(cells: pd.Series) -> bool:
     """Whether a column of text holds more numbers than words, by its cells or by its distinct values."""
+    if matches(cells, NUMBER.pattern).mean() > 0.5:
+        return True
     counts = bare_numbers(cells, find_unit(cells)).value_counts()
     numbers = matches(counts.index.to_series(), NUMBER.pattern)
     if numbers.any():  # then the usual slips speak for numbers too

@@ -31,7 +31,7 @@ from ccai.tables.roles import (
     why_not_a_feature,
 )
 
-# %% ../../nbs/tables/17_training.ipynb #0a2f3f43
+# %% ../../nbs/tables/17_training.ipynb #397cf95c
 def _choose(
     table: Table,
     cells: pd.DataFrame,
@@ -55,7 +55,7 @@ def _choose(
         content = (
             "no name" if name in table.unnamed else None if declared else why_not_a_feature(column, numeric)
         )
-        if column.isna().all() or (not declared and matches(column.dropna(), GAP_WORDS).all()):
+        if not numeric and (column.isna() | (matches(column, GAP_WORDS) & (not declared))).all():
             left_out["no values"].append(name)
         elif content and name not in forced:
             left_out[content].append(name)
@@ -84,7 +84,7 @@ def _check_blanks(labels: pd.Series, unlabelled: str) -> None:
         message = f"{blank.sum()} row(s) with no label are skipped; the first is in {first}."
         warnings.warn(message, DataWarning, stacklevel=2)
 
-# %% ../../nbs/tables/17_training.ipynb #023152c4
+# %% ../../nbs/tables/17_training.ipynb #59ba3cea
 @dataclass(frozen=True)
 class Training:
     """A file's labelled rows, and its other rows both as text and as features."""
@@ -121,8 +121,8 @@ def read_training(
             if kinds.get(name, "category") == "category"
         }
         values = {name: set(column.dropna().unique()) for name, column in text.items()}
-        in_use = {mark for mark in DOUBTFUL_GAPS if any(cells[name].eq(mark).any() for name in numeric)}
-        in_use |= {"NA"} if target not in coded and is_numeric(cells[target]) else set()
+        counted = numeric + [target] * (target not in coded and is_numeric(cells[target]))
+        in_use = {mark for mark in DOUBTFUL_GAPS if any(matches(cells[name], mark).any() for name in counted)}
         declared = {name: set(table.nominal.get(name, ())) - {"?"} for name in text}
         gaps = text_gaps({name: values[name] - declared[name] for name in text}, in_use, target, reading)
         labels = text[target].mask(text[target].isin(gaps[target]))
