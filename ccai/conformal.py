@@ -128,7 +128,7 @@ def _split(labels: Ints, size: float, needed: int, rng: np.random.Generator) -> 
         order[[1, other]] = order[[other, 1]]
     return np.sort(order[:n_train]), order[n_train:]
 
-# %% ../nbs/conformal.ipynb #a1b8ec2f
+# %% ../nbs/conformal.ipynb #66e5427f
 class ConformalClassifier(TableClassifier):
     """Sets that hold the true class at a stated rate, for rows with any gaps.
 
@@ -160,7 +160,7 @@ class ConformalClassifier(TableClassifier):
     model_ : classifier
         The trained copy of `model`.
     n_features_in_ : int
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (p,)
         Present if the training table had column names.
     """
 

@@ -71,7 +71,7 @@ def _check_size(n_categories: Ints, n_classes: int) -> None:
         return
     raise ValueError(f"The mixture takes at most {excess}. Use CCAIClassifier for a table of this size.")
 
-# %% ../../nbs/mixture/13_classifier.ipynb #2eb7de7f
+# %% ../../nbs/mixture/13_classifier.ipynb #52dad9df
 class CredalMixtureClassifier(TableClassifier):
     """Set-valued classification from class densities, with the missing features integrated out.
 
@@ -104,7 +104,7 @@ class CredalMixtureClassifier(TableClassifier):
     class_counts_ : ndarray of shape (c,)
         Training rows in each class.
     n_features_in_ : int
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (p,)
         Present if the training table had column names.
     """
 
