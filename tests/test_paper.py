@@ -1,60 +1,89 @@
-"""CCAI on the paper's real data, against figures from a separate reading of its equations."""
+"""The recorded results: against the paper, a separate reading of its equations, and a fresh computation."""
 
-from functools import cache
+from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 import pytest
-from sklearn.model_selection import RepeatedStratifiedKFold
+from numpy.testing import assert_allclose
 
-from ccai import CCAIClassifier, metrics
-from ccai.tables.gaps import hide_cells
-
-CELLS = {
-    "hepatitis": [0],
-    "breast": [3, 6, 7],
-    "iris": [1, 2, 3],
-    "seeds": [2, 4, 6],
-    "wine": [3, 7, 11],
-    "knowledge": [1, 2, 3],
-    "heart": [1, 5],
-    "vehicle": [5, 9],
-    "yeast": [1, 3],
-}
+from ccai import CCAIClassifier
+from ccai.experiments import Reproduction, load_dataset
+from ccai.experiments.designs import CELLS, real_splits, uniform_split
+from ccai.experiments.protocol import KEYS, score_splits, summarise
+from ccai.experiments.results import published
+from ccai.experiments.runner import SUITES
 
 
-@cache
-def fitted_splits(path):
-    table = pd.read_csv(path)
-    table = table[~table["class"].isin(["VAC", "POX", "ERL"])]
-    X, y = table.drop(columns="class").to_numpy(float), table["class"].to_numpy()
-    complete = ~np.isnan(X).any(axis=1)
-    folds = RepeatedStratifiedKFold(n_splits=2, n_repeats=10, random_state=0)
-    splits = [(complete, ~complete)] if path.stem == "hepatitis" else folds.split(X, y)
-    return [(CCAIClassifier().fit(X[train], y[train]), X[test], y[test]) for train, test in splits]
+@pytest.fixture(scope="module")
+def recorded():
+    return Reproduction.load()
 
 
-def mean_score(path, n_missing, strategy, scorer):
-    return 100 * np.mean(
-        [
-            scorer(model.set_params(strategy=strategy), hide_cells(X, count=n_missing, random_state=seed), y)
-            for seed, (model, X, y) in enumerate(fitted_splits(path))
-        ]
-    )
+def splits_of(name):
+    return real_splits(name, *load_dataset(name, download=False))
+
+
+def measure(methods, splits):
+    return summarise(score_splits([(methods, split) for split in splits])).set_index(KEYS)
+
+
+@pytest.fixture(scope="module")
+def defaults(data_dir):
+    """CCAI as a user gets it, and its first step, on all 22 cells."""
+
+    def methods(split):
+        model = CCAIClassifier(random_state=split.repeat).fit(split.X_train, split.y_train)
+        yield "ccai@scaled", model
+        yield "ccai-step1@scaled", model.set_params(strategy="direct")
+
+    return measure(methods, [split for name in CELLS for split in splits_of(name)])
+
+
+def assert_recorded(fresh, run):
+    suffixes = run.results["scaled"].map({True: "@scaled", False: ""})
+    results = run.results.assign(method=run.results["method"] + suffixes)
+    curves = run.curves.assign(method=run.curves["method"] + "@" + run.curves["setting"])
+    columns = ["error_pct", "imprecision_pct", "u65_pct"]
+    expected = pd.concat([results, curves]).set_index(KEYS).loc[fresh.index, columns]
+    # Training and ties between neighbours can magnify another machine's rounding. CCAI has neither.
+    ours = fresh.index.get_level_values("method").str.startswith("ccai")
+    assert_allclose(fresh.loc[ours, columns], expected[ours], atol=0.006)
+    assert_allclose(fresh.loc[~ours, columns], expected[~ours], atol=1)
 
 
 @pytest.mark.parametrize(
     ("name", "n_missing", "error"),
-    [("iris", 1, 6.4), ("seeds", 4, 10.7), ("vehicle", 5, 51.5), ("yeast", 1, 46.6)],
+    [("iris", "1", 6.4), ("seeds", "4", 10.7), ("vehicle", "5", 51.5), ("yeast", "1", 46.6)],
 )
-def test_step_one_error(data_dir, name, n_missing, error):
-    measured = -mean_score(data_dir / "uci" / f"{name}.csv", n_missing, "direct", metrics.neg_error_scorer)
-    assert measured == pytest.approx(error, abs=1.5)
+def test_step_one_error(defaults, name, n_missing, error):
+    assert defaults.loc[(name, n_missing, "ccai-step1@scaled"), "error_pct"] == pytest.approx(error, abs=1.5)
 
 
-def test_mean_u65_of_the_defaults(data_dir):
-    cells = [(data_dir / "uci" / f"{name}.csv", n) for name, counts in CELLS.items() for n in counts]
-    assert len(cells) == 22
-    assert np.mean([mean_score(*cell, "adaptive", metrics.u65_scorer) for cell in cells]) == pytest.approx(
-        78.1, abs=1
-    )
+def test_mean_u65_of_the_defaults(defaults):
+    cells = defaults.xs("ccai@scaled", level="method")["u65_pct"]
+    assert len(cells) == 22 and cells.mean() == pytest.approx(78.1, abs=1)
+
+
+def test_every_published_figure_has_ours(recorded):
+    verdicts = recorded.verdicts()
+    assert verdicts[KEYS].equals(published()[KEYS])
+    assert verdicts[["error_pct", "imprecision_pct", "error_sd"]].notna().all(axis=None)
+    assert verdicts["predict_seconds"].notna().equals(verdicts["published_predict_seconds"].notna())
+
+
+def test_step_one_matches_the_paper_in_most_cells(recorded):
+    cells = recorded.verdicts().query("experiment == 3 and method == 'ccai-step1'")
+    assert len(cells) == 22 and (cells["verdict"] == "matches").sum() >= 14
+
+
+def test_ccai_is_as_recorded_in_every_cell(defaults, recorded):
+    assert_recorded(defaults, recorded)
+
+
+def test_experiment_one_is_as_recorded(recorded):
+    assert_recorded(measure(SUITES[1], map(uniform_split, range(10))), recorded)
+
+
+def test_iris_is_as_recorded(recorded):
+    methods = replace(SUITES[3], classifiers=("eknn",), scaled=False, curves=False)
+    assert_recorded(measure(methods, splits_of("iris")), recorded)

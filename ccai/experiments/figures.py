@@ -27,7 +27,7 @@ def _one_legend(figure: Figure, **options: Any) -> Figure:
     figure.legend(handles.values(), handles, loc="outside upper center", frameon=False, **options)
     return figure
 
-# %% ../../nbs/experiments/10_figures.ipynb #e3e71065
+# %% ../../nbs/experiments/10_figures.ipynb #250f1dd1
 ANSWERS = [(1,), (2,), (3,), (1, 3), (2, 3), (1, 2), (1, 2, 3)]
 ANSWER_COLOURS = [*PALETTE[:3], "black", "#B2182B", PALETTE[3], "0.5"]
 
@@ -59,13 +59,14 @@ def uniform_data() -> Figure:
     return _one_legend(figure, ncols=3, markerscale=2)
 
 
-def uniform_answers() -> Figure:
-    """The answers of the paper's six methods on that draw."""
+def uniform_answers(**settings: float) -> Figure:
+    """The answers of the paper's six methods on that draw. `settings` are CCAI's eta and epsilon."""
     (_, test, y), split = uniform_rows(0), uniform_split(0)
     models = dict(suite(1, quick=True)(split))
     figure, axes = plt.subplots(2, 3, figsize=(10, 4.8), layout="constrained", sharex=True, sharey=True)
     for ax, name in zip(axes.flat, published().query("experiment == 1")["method"]):
-        sets = predict_set(models[name], split.tests["1"])
+        model = models[name].set_params(**settings) if name.startswith("ccai") else models[name]
+        sets = predict_set(model, split.tests["1"])
         for answer, colour in zip(ANSWERS, ANSWER_COLOURS):
             if (given := (sets == np.isin([1, 2, 3], answer)).all(axis=1)).any():
                 mark: dict[str, Any] = {"lw": 0} if len(answer) == 1 else {"marker": "x", "lw": 1}
@@ -76,7 +77,7 @@ def uniform_answers() -> Figure:
     figure.supylabel("y, hidden", fontsize=10)
     return _one_legend(figure, ncols=7, title="answer", markerscale=2)
 
-# %% ../../nbs/experiments/10_figures.ipynb #d79f4e9c
+# %% ../../nbs/experiments/10_figures.ipynb #31ba0864
 def curves(run: Reproduction, experiment: int) -> Figure:
     """For each cell, CCAI's sweep, our defaults, and the published point."""
     cells = run.verdicts().query(f"experiment == {experiment} and method == 'ccai'")
@@ -98,7 +99,7 @@ def curves(run: Reproduction, experiment: int) -> Figure:
         ax.remove()
     figure.supxlabel("imprecision (%)", fontsize=10)
     figure.supylabel("error (%)", fontsize=10)
-    return _one_legend(figure, ncols=6 if n_across > 1 else 3)
+    return _one_legend(figure, ncols=6 if n_across > 2 else 3, columnspacing=1, handletextpad=0.3)
 
 # %% ../../nbs/experiments/10_figures.ipynb #a816814b
 def milliseconds(results: pd.DataFrame) -> pd.DataFrame:

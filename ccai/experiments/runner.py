@@ -69,7 +69,7 @@ def _tables(summary: pd.DataFrame, times: pd.DataFrame) -> tuple[pd.DataFrame, p
     causes = tabulate_causes(summary[other]) if other.any() else no_causes
     return results.reset_index(drop=True), curves.reset_index(drop=True), causes
 
-# %% ../../nbs/experiments/09_runner.ipynb #771e6b23
+# %% ../../nbs/experiments/09_runner.ipynb #9d913eae
 def reproduce(
     experiments: Iterable[int] = (1, 2, 3),
     *,
@@ -102,8 +102,7 @@ def reproduce(
     names = list(CELLS if datasets is None else dict.fromkeys(datasets))
     require(names and set(names) <= set(CELLS), "datasets", datasets, f"a list from {', '.join(CELLS)}")
     n_trials, skipped = 1 if quick else 10, {}
-    synthetic = synthetic_tasks(sorted(numbers), n_trials, quick)
-    tasks: list[tuple[Methods, Split]] = [*synthetic]
+    tasks: list[tuple[Methods, Split]] = [*synthetic_tasks(sorted(numbers), n_trials, quick)]
     for name in names if 3 in numbers else ():
         try:
             X, y = load_dataset(name, download=download)
@@ -118,6 +117,6 @@ def reproduce(
     summary = summarise(
         score_splits(tasks, n_jobs, checkpoints and Path(checkpoints, source_digest()), progress)
     )
-    timed = [task for task in synthetic if times and task[1].repeat == 0]
+    timed = synthetic_tasks(sorted(numbers), 1, quick=True) if times else []
     untimed = summary[KEYS][:0].assign(predict_seconds=0.0, numpy_seconds=0.0)
     return Reproduction(*_tables(summary, time_predictions(timed) if timed else untimed), skipped)
