@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from ccai import CCAIClassifier
 from ccai.experiments import Reproduction, load_dataset
+from ccai.experiments.causes import PrintedStepOne
 from ccai.experiments.designs import CELLS, real_splits, uniform_split
 from ccai.experiments.protocol import KEYS, score_splits, summarise
 from ccai.experiments.results import published
@@ -56,7 +57,14 @@ def assert_recorded(fresh, run):
     [("iris", "1", 6.4), ("seeds", "4", 10.7), ("vehicle", "5", 51.5), ("yeast", "1", 46.6)],
 )
 def test_step_one_error(defaults, name, n_missing, error):
-    assert defaults.loc[(name, n_missing, "ccai-step1@scaled"), "error_pct"] == pytest.approx(error, abs=1.5)
+    # These figures come from other splits, and on Vehicle a repeat's error has a deviation of 1.7.
+    assert defaults.loc[(name, n_missing, "ccai-step1@scaled"), "error_pct"] == pytest.approx(error, abs=2)
+
+
+@pytest.mark.parametrize("name", ["iris", "seeds", "wine", "knowledge", "vehicle"])
+def test_step_one_equals_the_printed_equations_on_the_same_splits(defaults, name):
+    printed = measure({"ccai-step1@scaled": PrintedStepOne()}, splits_of(name))["error_pct"]
+    assert_allclose(defaults.loc[printed.index, "error_pct"], printed)
 
 
 def test_mean_u65_of_the_defaults(defaults):
