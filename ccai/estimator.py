@@ -6,10 +6,11 @@
 __all__ = ['require', 'is_number', 'is_whole', 'check_n_jobs', 'generator', 'EncodedRows', 'map_blocks', 'join_labels',
            'TableClassifier']
 
-# %% ../nbs/estimator.ipynb #610bdd91
+# %% ../nbs/estimator.ipynb #a1fa2aa3
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import wraps
 from numbers import Integral, Real
 from typing import Any
 
@@ -92,13 +93,26 @@ def map_blocks(
         list((pool.map if n_threads > 1 else map)(store, starts))
     return results
 
-# %% ../nbs/estimator.ipynb #31e3c414
+# %% ../nbs/estimator.ipynb #a9109806
 def join_labels(sets: Bools, classes: np.ndarray) -> np.ndarray:
     """(n,) each set written out, as in "cat | dog"."""
     packed = np.ascontiguousarray(np.packbits(sets, axis=1))
     _, first, which = np.unique(packed.view(f"V{packed.shape[1]}"), return_index=True, return_inverse=True)
     texts = [" | ".join(map(str, classes[sets[row]])) for row in first]
     return np.array(texts, dtype=object)[which.ravel()]
+
+
+def _all_or_nothing(fit: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(fit)
+    def guarded(self: Any, *args: Any, **options: Any) -> Any:
+        before = dict(vars(self))
+        try:
+            return fit(self, *args, **options)
+        except BaseException:
+            self.__dict__ = before
+            raise
+
+    return guarded
 
 
 class TableClassifier(ClassifierMixin, BaseEstimator):
@@ -108,6 +122,8 @@ class TableClassifier(ClassifierMixin, BaseEstimator):
         super().__init_subclass__(**options)
         for name in PREDICTION_METHODS & vars(cls).keys():
             setattr(cls, name, lazy_on_dask(vars(cls)[name]))
+        if "fit" in vars(cls):
+            cls.fit = _all_or_nothing(vars(cls)["fit"])
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

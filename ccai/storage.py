@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FORMAT', 'save', 'load']
 
-# %% ../nbs/storage.ipynb #f506fa75
+# %% ../nbs/storage.ipynb #a33f3900
 import json
 import warnings
 import zipfile
@@ -21,6 +21,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from . import __version__, conformal
+from .integrity import check_model
 from .method import classifier, evidence, maps, space, steps
 from .mixture import classifier as mixture_classifier
 from .mixture import experts, pooling, scales, student
@@ -175,7 +176,7 @@ def _format_of(archive: zipfile.ZipFile, path: Path) -> tuple[int, Any]:
 class _Refusal(ValueError):
     """A complaint that already says what is wrong with the file."""
 
-# %% ../nbs/storage.ipynb #3383dc4e
+# %% ../nbs/storage.ipynb #5721a387
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, TypeError, LookupError, AttributeError)
 
 
@@ -192,6 +193,7 @@ def load(path: str | PathLike[str]) -> Any:
                 for older in range(version, FORMAT):
                     description = _UPGRADES[older](description)
                 model = _build(description, archive)
+            check_model(model)
             _try_out(model)
         except _Refusal:
             raise

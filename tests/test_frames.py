@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
-from ccai import CCAIClassifier, CredalMixtureClassifier, DataWarning, hide_cells
+from ccai import CCAIClassifier, ConformalClassifier, CredalMixtureClassifier, DataWarning, hide_cells
 
 rng = np.random.default_rng(0)
 Y = rng.integers(2, size=80)
@@ -47,6 +47,20 @@ def test_each_kind_of_frame(model, kind):
 def test_columns_go_by_name_and_the_index_survives(model):
     shuffled = PLAIN[PLAIN.columns[::-1]].assign(extra="x").set_axis([f"pet {k}" for k in range(80)])
     assert model.explain(shuffled).equals(model.explain(PLAIN).set_axis(shuffled.index))
+
+
+@pytest.mark.parametrize(
+    ("model", "wrong"),
+    [
+        (CredalMixtureClassifier(), {"class_weight": {"nobody": 2}}),
+        (ConformalClassifier(CCAIClassifier()), {"calibration_size": 500}),
+    ],
+)
+def test_a_failed_fit_leaves_the_model_as_it_was(model, wrong):
+    expected, settings = model.fit(PLAIN, Y).predict(PLAIN), {name: getattr(model, name) for name in wrong}
+    with pytest.raises(ValueError, match=next(iter(wrong))):
+        model.set_params(**wrong).fit(PLAIN, np.array(["p", "q"])[Y])
+    assert (model.set_params(**settings).predict(PLAIN) == expected).all()
 
 
 def test_an_unseen_category_is_a_gap(model):

@@ -3,6 +3,7 @@
 import io
 import json
 import pickle
+import re
 import signal
 import subprocess
 import sys
@@ -131,6 +132,27 @@ def test_foreign_and_newer_files_are_refused(saved, tmp_path):
     rewrite(saved, "model.json", lambda text: json.dumps(json.loads(text) | {"ccai_format": 99}))
     with pytest.raises(ValueError, match="format 99.*upgrade"):
         load(saved)
+
+
+@pytest.mark.parametrize("name", ["ccai", "mixture"])
+def test_arrays_of_the_wrong_size_never_reach_a_kernel(name, tmp_path):
+    def shortened(content):
+        np.save(file := io.BytesIO(), np.load(io.BytesIO(content))[..., :1])
+        return file.getvalue()
+
+    source, path = Path(__file__).parent / "format1" / f"{name}.ccai", tmp_path / "model"
+    with zipfile.ZipFile(source) as archive:
+        description = archive.read("model.json").decode()
+    used_by_kernels = (
+        "feature|category|centre|unit|means|share|nodes|starts|knots|warped|margins|shapes|weights"
+    )
+    members = re.findall(rf'"(?:{used_by_kernels})": {{"type": "array", "file": "(.+?)"', description)
+    assert len(members) >= 7
+    for member in members:
+        path.write_bytes(source.read_bytes())
+        rewrite(path, member, shortened)
+        with pytest.raises(ValueError, match="do not fit the rest"):
+            load(path)
 
 
 class Touch:
