@@ -244,7 +244,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '', 'doc_host': '', 'git_url
                                                                                     'ccai/estimator.py'),
                                 'ccai.estimator.TableClassifier._read_table': ( 'estimator.html#tableclassifier._read_table',
                                                                                 'ccai/estimator.py'),
-                                'ccai.estimator._all_or_nothing': ('estimator.html#_all_or_nothing', 'ccai/estimator.py'),
+                                'ccai.estimator.all_or_nothing': ('estimator.html#all_or_nothing', 'ccai/estimator.py'),
                                 'ccai.estimator.check_n_jobs': ('estimator.html#check_n_jobs', 'ccai/estimator.py'),
                                 'ccai.estimator.generator': ('estimator.html#generator', 'ccai/estimator.py'),
                                 'ccai.estimator.is_number': ('estimator.html#is_number', 'ccai/estimator.py'),

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['require', 'is_number', 'is_whole', 'check_n_jobs', 'generator', 'EncodedRows', 'map_blocks', 'join_labels',
-           'TableClassifier']
+           'all_or_nothing', 'TableClassifier']
 
 # %% ../nbs/estimator.ipynb #a1fa2aa3
 from collections.abc import Callable
@@ -93,7 +93,7 @@ def map_blocks(
         list((pool.map if n_threads > 1 else map)(store, starts))
     return results
 
-# %% ../nbs/estimator.ipynb #a9109806
+# %% ../nbs/estimator.ipynb #224a1564
 def join_labels(sets: Bools, classes: np.ndarray) -> np.ndarray:
     """(n,) each set written out, as in "cat | dog"."""
     packed = np.ascontiguousarray(np.packbits(sets, axis=1))
@@ -102,7 +102,9 @@ def join_labels(sets: Bools, classes: np.ndarray) -> np.ndarray:
     return np.array(texts, dtype=object)[which.ravel()]
 
 
-def _all_or_nothing(fit: Callable[..., Any]) -> Callable[..., Any]:
+def all_or_nothing(fit: Callable[..., Any]) -> Callable[..., Any]:
+    """Make a `fit` method leave its estimator as it was if it does not finish."""
+
     @wraps(fit)
     def guarded(self: Any, *args: Any, **options: Any) -> Any:
         before = dict(vars(self))
@@ -123,7 +125,7 @@ class TableClassifier(ClassifierMixin, BaseEstimator):
         for name in PREDICTION_METHODS & vars(cls).keys():
             setattr(cls, name, lazy_on_dask(vars(cls)[name]))
         if "fit" in vars(cls):
-            cls.fit = _all_or_nothing(vars(cls)["fit"])
+            cls.fit = all_or_nothing(vars(cls)["fit"])
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

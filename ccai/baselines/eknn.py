@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['neighbour_weights', 'starting_gamma', 'eknn_loss', 'EKNNClassifier']
 
-# %% ../../nbs/baselines/02_eknn.ipynb #93554354
+# %% ../../nbs/baselines/02_eknn.ipynb #05fbb3d9
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +15,7 @@ from sklearn.neighbors import NearestNeighbors
 
 from .evidential import EvidentialClassifier, fade, pignistic_loss
 from ..belief.masses import Floats, Ints
-from ..estimator import is_whole, require
+from ..estimator import all_or_nothing, is_whole, require
 
 # %% ../../nbs/baselines/02_eknn.ipynb #9cb62117
 def neighbour_weights(gamma: Floats, distances: Floats, classes: Ints) -> tuple[Floats, Floats]:
@@ -44,7 +44,7 @@ def eknn_loss(log_gamma: Floats, distances: Floats, classes: Ints, labels: Ints)
     terms = np.take_along_axis(by_weight, classes, axis=1) * support * distances**2 / (1 - support)
     return loss, -2 * gamma**2 * np.bincount(classes.ravel(), terms.ravel(), len(gamma))
 
-# %% ../../nbs/baselines/02_eknn.ipynb #88db11b7
+# %% ../../nbs/baselines/02_eknn.ipynb #01150fc7
 class EKNNClassifier(EvidentialClassifier):
     """The evidential k-nearest-neighbour classifier, for complete numeric rows in comparable units.
 
@@ -69,6 +69,7 @@ class EKNNClassifier(EvidentialClassifier):
         self.n_neighbors = n_neighbors
         self.fit_gamma = fit_gamma
 
+    @all_or_nothing
     def fit(self, X: Any, y: Any) -> Self:
         """Keep rows X, (n, p), and their labels y, (n,), and fit gamma."""
         k = self.n_neighbors

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Network', 'enn_loss', 'starting_network', 'ENNClassifier']
 
-# %% ../../nbs/baselines/03_enn.ipynb #e73112cc
+# %% ../../nbs/baselines/03_enn.ipynb #cd6130cf
 import warnings
 from typing import Any, NamedTuple, Self
 
@@ -18,7 +18,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .evidential import EvidentialClassifier, fade, pignistic_loss
 from ..belief.masses import Floats, Ints
-from ..estimator import generator, is_whole, require
+from ..estimator import all_or_nothing, generator, is_whole, require
 
 # %% ../../nbs/baselines/03_enn.ipynb #7b021b42
 class Network(NamedTuple):
@@ -83,7 +83,7 @@ def starting_network(rows: Floats, labels: Ints, n_prototypes: int, seed: int) -
     beta = np.sqrt(counts / counts.sum(axis=1, keepdims=True))
     return Network(clusters.cluster_centers_, beta, np.full(n_prototypes, 1 / radius), np.zeros(n_prototypes))
 
-# %% ../../nbs/baselines/03_enn.ipynb #dde9c749
+# %% ../../nbs/baselines/03_enn.ipynb #e4f6ca0b
 class ENNClassifier(EvidentialClassifier):
     """The evidential neural network, for complete numeric rows in comparable units.
 
@@ -117,6 +117,7 @@ class ENNClassifier(EvidentialClassifier):
         self.max_iter = max_iter
         self.random_state = random_state
 
+    @all_or_nothing
     def fit(self, X: Any, y: Any) -> Self:
         """Train every parameter on rows X, (n, p), and their labels y, (n,)."""
         m, seed = self.n_prototypes, int(generator(self.random_state).integers(2**31))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['memberships', 'fuzzy_centres', 'FCMImputer']
 
-# %% ../../nbs/baselines/05_fcmi.ipynb #bc9caf8d
+# %% ../../nbs/baselines/05_fcmi.ipynb #edbc329d
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +13,7 @@ import pandas as pd
 
 from .imputer import PointImputer, observed_squares
 from ..belief.masses import Floats
-from ..estimator import generator, is_number, is_whole, require
+from ..estimator import all_or_nothing, generator, is_number, is_whole, require
 
 # %% ../../nbs/baselines/05_fcmi.ipynb #c55b083d
 def memberships(rows: Floats, centres: Floats, fuzzifier: float) -> Floats:
@@ -36,7 +36,7 @@ def fuzzy_centres(rows: Floats, centres: Floats, fuzzifier: float, max_iter: int
             break
     return centres, iteration
 
-# %% ../../nbs/baselines/05_fcmi.ipynb #b36642ac
+# %% ../../nbs/baselines/05_fcmi.ipynb #cc1db72e
 class FCMImputer(PointImputer):
     """Imputation from fuzzy c-means centres. The training rows may have gaps too.
 
@@ -67,6 +67,7 @@ class FCMImputer(PointImputer):
         self.max_iter = max_iter
         self.random_state = random_state
 
+    @all_or_nothing
     def fit(self, X: Any, y: Any = None) -> Self:
         """Cluster rows X, (n, p). The labels y only give the default number of clusters."""
         k, rng = self.n_clusters, generator(self.random_state)

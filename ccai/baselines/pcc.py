@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['discount_weights', 'kept_weights', 'PCCMasses', 'fuse', 'heaviest_sets', 'PCCClassifier']
 
-# %% ../../nbs/baselines/07_pcc.ipynb #5555dd3e
+# %% ../../nbs/baselines/07_pcc.ipynb #36556681
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -20,7 +20,7 @@ from .evidential import masses_from_weights, row_index
 from ..belief.masses import Bools, Floats, MassFamily
 from ..belief.partition import CredalPartition
 from ..belief.rules import UnionMasses
-from ..estimator import is_number, require
+from ..estimator import all_or_nothing, is_number, require
 from ..method.evidence import learn_prototypes, prototype_distance
 from ..method.space import learn_space, observed_moments
 from ..tables.labels import encode_labels
@@ -80,7 +80,7 @@ def heaviest_sets(total: Floats, kept: Floats) -> Bools:
     wins = (union.sum(axis=1) > 1) & ((log_odds(kept) * union).sum(axis=1) > log_odds(total.max(axis=1)))
     return np.where(wins[:, None], union, total.argmax(axis=1)[:, None] == np.arange(total.shape[1]))
 
-# %% ../../nbs/baselines/07_pcc.ipynb #e9f8b97b
+# %% ../../nbs/baselines/07_pcc.ipynb #e72bcd1f
 class PCCClassifier(ClassifierMixin, BaseEstimator):
     """Prototype-based credal classification, reconstructed, for numeric rows with gaps.
 
@@ -113,6 +113,7 @@ class PCCClassifier(ClassifierMixin, BaseEstimator):
     def _check_epsilon(self) -> None:
         require(is_number(self.epsilon) and 0 <= self.epsilon <= 1, "epsilon", self.epsilon, "from 0 to 1")
 
+    @all_or_nothing
     def fit(self, X: Any, y: Any) -> Self:
         """Learn the class means and the classifier from rows X, (n, p), and their labels y, (n,)."""
         self._check_epsilon()

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['group_means', 'SOMImputer']
 
-# %% ../../nbs/baselines/06_somi.ipynb #810be899
+# %% ../../nbs/baselines/06_somi.ipynb #0a9b58ce
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 
 from .imputer import PointImputer, observed_squares
 from ..belief.masses import Floats
-from ..estimator import generator, is_number, is_whole, require
+from ..estimator import all_or_nothing, generator, is_number, is_whole, require
 from ..method.maps import train_map
 
 # %% ../../nbs/baselines/06_somi.ipynb #8786dc84
@@ -23,7 +23,7 @@ def group_means(nodes: Floats, grid: tuple[int, int], radius: float) -> Floats:
     near = cdist(places, places) <= radius
     return near @ nodes / near.sum(axis=1, keepdims=True)
 
-# %% ../../nbs/baselines/06_somi.ipynb #2e9613df
+# %% ../../nbs/baselines/06_somi.ipynb #9744fb06
 class SOMImputer(PointImputer):
     """Imputation from one self-organising map. A gap in a training row counts as its column's mean.
 
@@ -50,6 +50,7 @@ class SOMImputer(PointImputer):
         self.radius = radius
         self.random_state = random_state
 
+    @all_or_nothing
     def fit(self, X: Any, y: Any = None) -> Self:
         """Train the map on rows X, (n, p). y is not used."""
         is_pair = isinstance(self.grid, tuple | list | np.ndarray) and len(self.grid) == 2
