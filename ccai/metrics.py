@@ -58,25 +58,25 @@ def imprecision_by_size(sets: ArrayLike) -> dict[int, float]:
     sizes = _sizes(sets)
     return {size: float(np.mean(sizes == size)) for size in range(2, np.shape(sets)[1] + 1)}
 
-# %% ../nbs/metrics.ipynb #5f9d78f1
-def _reward(size: ArrayLike, pair_reward: float = 0.65) -> Floats:
+# %% ../nbs/metrics.ipynb #e2fc735c
+def set_reward(size: ArrayLike, pair_reward: float = 0.65) -> Floats:
     """What a set of this size earns if it holds the truth: the parabola in 1/size through 0, the pair and 1."""
     share = 1 / np.maximum(size, 1)
     return share + (4 * pair_reward - 2) * share * (1 - share)
 
-# %% ../nbs/metrics.ipynb #1d556d72
+# %% ../nbs/metrics.ipynb #6ddefef4
 def u65(y_true: ArrayLike, sets: ArrayLike, classes: ArrayLike) -> float:
     """Mean utility from 0 to 1: a right single class earns 1, a right pair 0.65, and a miss 0."""
     hits, sizes = _hits_and_sizes(y_true, sets, classes)
-    return float(np.mean(hits * _reward(sizes, 0.65)))
+    return float(np.mean(hits * set_reward(sizes, 0.65)))
 
 
 def u80(y_true: ArrayLike, sets: ArrayLike, classes: ArrayLike) -> float:
     """As `u65`, for a user who values caution more: a right pair earns 0.80."""
     hits, sizes = _hits_and_sizes(y_true, sets, classes)
-    return float(np.mean(hits * _reward(sizes, 0.80)))
+    return float(np.mean(hits * set_reward(sizes, 0.80)))
 
-# %% ../nbs/metrics.ipynb #c4206a92
+# %% ../nbs/metrics.ipynb #52b47643
 def best_sets(probabilities: ArrayLike, pair_reward: float = 0.65) -> Bools:
     """(n, c) sets of greatest expected utility, where a right pair earns `pair_reward` (0.65 is u65)."""
     if not 0.5 <= pair_reward <= 0.8:
@@ -86,7 +86,9 @@ def best_sets(probabilities: ArrayLike, pair_reward: float = 0.65) -> Bools:
         raise ValueError("probabilities must be finite, with one row an answer and one column a class.")
     order = np.argsort(-probabilities, axis=1, kind="stable")
     sizes = np.arange(1, probabilities.shape[1] + 1)
-    expected = np.take_along_axis(probabilities, order, axis=1).cumsum(axis=1) * _reward(sizes, pair_reward)
+    expected = np.take_along_axis(probabilities, order, axis=1).cumsum(axis=1) * set_reward(
+        sizes, pair_reward
+    )
     sets = np.empty(probabilities.shape, dtype=bool)
     np.put_along_axis(sets, order, sizes <= 1 + expected.argmax(axis=1)[:, None], axis=1)
     return sets

@@ -123,6 +123,15 @@ def test_training_names_settle_the_shape_of_a_new_file(tmp_path, train, new):
     assert table["prediction"].tolist() == ["cat", "dog"] and table.columns[0] == new[: len(table.columns[0])]
 
 
+@pytest.mark.parametrize(("mark", "cell"), [("-99.9", "-99.90"), ("-9", "-9.000000e+00"), ("-9", "−9")])
+def test_a_numeric_mark_is_a_gap_in_any_spelling(mark, cell):
+    assert answers(classify(PETS + f"4,{cell},\n", "--missing", mark))["n_missing"].tolist() == [1]
+
+
+def test_a_class_that_looks_like_a_gap_is_pointed_out():
+    assert "'.' is read as a class" in classify(PETS + "4,25,.\n4,25,\n").stderr
+
+
 def test_a_row_of_totals_is_pointed_out():
     assert "line 4 looks like totals" in classify("who,kg,pet\na,3,cat\nb,30,dog\nTotal,33,\n").stderr
 

@@ -59,7 +59,7 @@ def with_answers(model: Any, cells: pd.DataFrame, features: pd.DataFrame) -> pd.
     answers = pd.concat([answers, chances], axis=1).round(4)
     return pd.concat([cells, answers.set_axis(_free_names(answers, cells), axis=1)], axis=1)
 
-# %% ../../nbs/cli/03_answers.ipynb #59186826
+# %% ../../nbs/cli/03_answers.ipynb #05ef6a3d
 def answer_file(model: Any, path: Path, reading: Reading) -> Iterator[pd.DataFrame]:
     """The answers for a file's rows, a block at a time."""
     schema = model.schema_
@@ -75,11 +75,11 @@ def answer_file(model: Any, path: Path, reading: Reading) -> Iterator[pd.DataFra
         ) as bar,
     ):
         first = next(table.blocks)
-        sources = match_columns(table, first, layout, used)
-        if layout.target in sources:
-            classes = set(model.classes_.astype(str).tolist())
-            if strangers := set(plain_codes(first[sources[layout.target]]).dropna()) - classes:
-                warn_of_lookalikes(layout.target, [*classes, *strangers], "Answers are spelt as in training.")
+        classes = set(model.classes_.astype(str).tolist())
+        sources = match_columns(table, first, layout, used, classes)
+        labels = plain_codes(first[sources[layout.target]]).dropna() if layout.target in sources else []
+        if strangers := set(labels) - classes:
+            warn_of_lookalikes(layout.target, [*classes, *strangers], "Answers are spelt as in training.")
         reader = FeatureReader(table, columns, sources, layout)
         for block in chain([first], table.blocks):
             yield with_answers(model, block, reader.read(block))

@@ -57,7 +57,7 @@ def _use_kernel(n_rows: int, model: Model, masses: bool) -> bool:
     large = n_rows >= 10_000 or n_rows * model.maps.nodes.size >= 10**8
     return large or (not masses and "ccai.method.kernel" in sys.modules)
 
-# %% ../../nbs/method/11_classifier.ipynb #789f8b3e
+# %% ../../nbs/method/11_classifier.ipynb #fe6e60c9
 class CCAIClassifier(TableClassifier):
     """Credal classification with adaptive imputation (Liu, Pan, Dezert and Martin).
 
@@ -195,7 +195,8 @@ class CCAIClassifier(TableClassifier):
         """A row for each row of X, with its index.
 
         The columns are `prediction`; `candidates`, the set; `step`, one of "direct", "impute" and "none";
-        `n_missing`; `distinguishability`, the paper's chi; `ignorance`; and `reason`, a sentence.
+        `n_missing`; `distinguishability`, the paper's chi; `ignorance`, the mass on all classes together (with
+        two classes, on the pair); and `reason`, a sentence.
         """
         matrix, index = self._read_table(X)
         verdict, model, settings = self._verdict(matrix), self.model_, self._fitted_settings()

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['N_OUTCOMES', 'Predict', 'expected_utility', 'thin', 'what_if', 'expected_gains', 'feature_costs']
 
-# %% ../../nbs/mixture/11_measurement.ipynb #3f00b99e
+# %% ../../nbs/mixture/11_measurement.ipynb #84d85d1e
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -13,16 +13,16 @@ import numpy as np
 import pandas as pd
 
 from ..belief.masses import Floats, Ints
-from ..metrics import _reward, best_sets
+from ..metrics import best_sets, set_reward
 from .experts import Experts
 from .forecast import forecasts
 from .student import in_batches
 
-# %% ../../nbs/mixture/11_measurement.ipynb #088f8e82
+# %% ../../nbs/mixture/11_measurement.ipynb #c9707f09
 def expected_utility(probabilities: Floats, pair_reward: float) -> Floats:
     """(n,) what each row's best set earns on average."""
     sets = best_sets(probabilities, pair_reward)
-    return (probabilities * sets).sum(axis=1) * _reward(sets.sum(axis=1), pair_reward)
+    return (probabilities * sets).sum(axis=1) * set_reward(sets.sum(axis=1), pair_reward)
 
 # %% ../../nbs/mixture/11_measurement.ipynb #6f30b40e
 N_OUTCOMES = 16

@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['DATE', 'Layout', 'match_columns', 'FeatureReader']
 
-# %% ../../nbs/tables/16_features.ipynb #1dbe18ab
+# %% ../../nbs/tables/16_features.ipynb #18426320
 import warnings
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,8 +17,8 @@ import pandas as pd
 from ..belief.masses import Floats
 from .columns import Column, DataWarning, where
 from .files import Reading, Table
-from .markers import DOUBTFUL_GAPS, SURE_GAPS, without_marks
-from .numbers import NumberReader, bare_numbers
+from .markers import DOUBTFUL_GAPS, SURE_GAPS, without_marked_values, without_marks
+from .numbers import NUMBER, NumberReader, bare_numbers, matches
 from .text import fold
 
 # %% ../../nbs/tables/16_features.ipynb #13b725c0
@@ -34,8 +34,10 @@ class Layout:
     target: str | None = None
     units: dict[str, str] = field(default_factory=dict)
 
-# %% ../../nbs/tables/16_features.ipynb #99adc891
-def _by_position(table: Table, first: pd.DataFrame, layout: Layout) -> dict[str, str]:
+# %% ../../nbs/tables/16_features.ipynb #6a25ae26
+def _by_position(
+    table: Table, first: pd.DataFrame, layout: Layout, classes: Collection[str]
+) -> dict[str, str]:
     unlabelled = [name for name in layout.columns if name != layout.target]
     used = np.flatnonzero(first.notna().any()).max(initial=0) + 1
     fitting = [names for names in (unlabelled, layout.columns) if used <= len(names) <= len(table.columns)]
@@ -45,6 +47,15 @@ def _by_position(table: Table, first: pd.DataFrame, layout: Layout) -> dict[str,
             f"It has {len(table.columns)} columns. With no header to match them by, it needs the "
             f"{len(layout.columns)} of training{without}."
         )
+    if len(fitting) == 2 and layout.target not in (None, layout.columns[-1]):
+        # The last column is empty: a feature with no values, or a delimiter at the end of each line.
+        labels = first.iloc[:, layout.columns.index(str(layout.target))].dropna()
+        if len(labels) and not labels.isin(classes).any():
+            fitting.pop()
+        elif len(labels) and matches(labels, NUMBER.pattern).all():
+            raise ValueError(
+                "It has no header and an empty last column, so it is unclear whether it holds the target."
+            )
     return dict(zip(fitting[-1], table.columns))
 
 
@@ -57,15 +68,18 @@ def _by_name(table: Table, wanted: Sequence[str]) -> dict[str, str]:
             raise ValueError(f"It has more than one column that could be {name!r}.")
     return {n: spellings[fold(n)] for n in wanted if fold(n) in spellings} | {name: name for name in exact}
 
-# %% ../../nbs/tables/16_features.ipynb #86202d53
+# %% ../../nbs/tables/16_features.ipynb #e5b9d24f
 def match_columns(
-    table: Table, first: pd.DataFrame, layout: Layout, features: Sequence[str]
+    table: Table, first: pd.DataFrame, layout: Layout, features: Sequence[str], classes: Collection[str] = ()
 ) -> dict[str, str]:
     """For each training column that the table has, its name there. `first` is the table's first block."""
     wanted = [*features, *filter(None, [layout.target])]
     found = _by_name(table, wanted) if table.reading.header else {}
     if not table.reading.header or (layout.reading.header is False and len(found) < len(features)):
-        return _by_position(table, first, layout)
+        if table.reading.header:
+            message = f"{table.name}: its first row is read as a header. If it is a row to classify, give --no-header."
+            warnings.warn(message, DataWarning, stacklevel=2)
+        return _by_position(table, first, layout, classes)
     if lacking := [name for name in features if name not in found]:
         if len(lacking) == len(features):
             raise ValueError(
@@ -84,7 +98,7 @@ def _days(cells: pd.Series) -> Floats:
         raise ValueError(f"{cells.iloc[at]!r} is not a date of the form 2024-01-31, in {where(cells, at)}.")
     return ((dates - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1)).to_numpy(float, na_value=np.nan)
 
-# %% ../../nbs/tables/16_features.ipynb #5e2c8ba8
+# %% ../../nbs/tables/16_features.ipynb #aedf1cc0
 class FeatureReader:
     """Turns the blocks of one file into frames of floats and categories."""
 
@@ -117,7 +131,11 @@ class FeatureReader:
             else:
                 numeric[self.sources[name]] = bare_numbers(cells, self.units.get(name, ""))
         numbers, gaps = self.numbers.read(numeric), np.full(len(block), np.nan)
-        found |= {name: numbers[source] for name, source in self.sources.items() if source in numbers}
+        found |= {
+            name: without_marked_values(numbers[source], self.marks)
+            for name, source in self.sources.items()
+            if source in numbers
+        }
         return pd.DataFrame({name: found.get(name, gaps) for name in self.columns}, index=block.index)
 
     def _categories(self, cells: pd.Series, column: Column) -> pd.Categorical:

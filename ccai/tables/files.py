@@ -92,13 +92,17 @@ def _checked_names(names: list[str]) -> list[str]:
         raise ValueError(f"It has more than one column named {twice[0]!r}.")
     return names
 
-# %% ../../nbs/tables/13_files.ipynb #571d9351
+# %% ../../nbs/tables/13_files.ipynb #4fdf3d65
+def _names(grid: Grid) -> list[str]:
+    return [_visible(given) or f"{'column ' * grid.has_header}{j}" for j, given in enumerate(grid.names, 1)]
+
+
 def _from_grid(grid: Grid, name: str, reading: Reading, unit: str, progress: Callable[[], float]) -> Table:
     size = _block_rows(max(1, len(grid.names)))
     first = list(islice(grid.records, size))
     if not first or not grid.names:
         raise ValueError("It has a header, but no rows.")
-    names = [_visible(given) or f"{'column ' * grid.has_header}{j}" for j, given in enumerate(grid.names, 1)]
+    names = _names(grid)
     unnamed = [j for j, given in enumerate(grid.names) if grid.has_header and not given]
     void = {j for j in unnamed if not any(cells[j].strip() for _, cells in first)}
     columns = _checked_names([column for j, column in enumerate(names) if j not in void])
@@ -162,10 +166,9 @@ def _open_workbook(
     sheet = read_sheet(file, name, reading.sheet, names, usual.sheet if usual else None)
     grid = find_grid(sheet.records, name, names, reading.header, unit="row", to_classify=bool(usual))
     table = _from_grid(grid, name, replace(reading, sheet=sheet.title, delimiter=None), "row", lambda: 1.0)
-    with_points = {
-        _visible(grid.names[j]) or f"{'column ' * grid.has_header}{j + 1}" for j in sheet.with_points
-    }
-    return replace(table, with_points=with_points)
+    return replace(
+        table, with_points={column for j, column in enumerate(_names(grid)) if j in sheet.with_points}
+    )
 
 # %% ../../nbs/tables/13_files.ipynb #a837fb52
 def _parquet_text(cells: pa.Array) -> pa.Array:

@@ -43,7 +43,7 @@ def column_names(frame: pd.DataFrame) -> tuple[str, ...] | None:
         return None
     return tuple(map(str, frame.columns))
 
-# %% ../../nbs/tables/04_frames.ipynb #24d2d830
+# %% ../../nbs/tables/04_frames.ipynb #9a0b9d60
 @dataclass(frozen=True)
 class Schema:
     """The training table's column names, if it had any, and how each column is read."""
@@ -59,6 +59,10 @@ class Schema:
     def locate(self, frame: pd.DataFrame, reader: str = "the model") -> list[int]:
         """Where each training column stands in `frame`."""
         names = column_names(frame)
+        if self.names is None and names and sorted(names) == sorted(map(str, range(len(self.columns)))):
+            return [
+                names.index(str(j)) for j in range(len(names))
+            ]  # columns labelled by number, and reordered
         if self.names is None or names is None:
             if frame.shape[1] != len(self.columns):
                 raise ValueError(

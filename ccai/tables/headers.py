@@ -40,8 +40,10 @@ def _votes(row: list[str], below: list[list[str]]) -> int:
             total += 1
     return total
 
-# %% ../../nbs/tables/12_headers.ipynb #54d697ac
-def _find_start(rows: list[list[str]], names: Collection[str], header: bool | None) -> tuple[int, bool]:
+# %% ../../nbs/tables/12_headers.ipynb #5a4513e5
+def _find_start(
+    rows: list[list[str]], names: Collection[str], header: bool | None, tie_is_header: bool = True
+) -> tuple[int, bool]:
     """The position of the table's first row, and whether that is a header."""
     filled = [sum(map(bool, row)) for row in rows]
     full = [k for k in range(min(len(rows), 40)) if 2 * filled[k] > max(filled)] or [0]
@@ -61,7 +63,10 @@ def _find_start(rows: list[list[str]], names: Collection[str], header: bool | No
         if wanted and named(best):
             return best, True
         for k in dict.fromkeys([first, full[0]]):
-            if header or _votes(rows[k], rows[k + 1 :]) >= any(map(_is_value, rows[k])):
+            # A tied vote makes a header only of plain words, and not if training had no header.
+            if header or _votes(rows[k], rows[k + 1 :]) >= (
+                not tie_is_header or any(map(_is_value, rows[k]))
+            ):
                 return k, True
 
     def is_title(row: list[str]) -> bool:
@@ -99,7 +104,7 @@ def _skip_empty(records: Iterable[Record], keep_width: int | None, name: str, un
     elif last:
         yield from last
 
-# %% ../../nbs/tables/12_headers.ipynb #42ba9147
+# %% ../../nbs/tables/12_headers.ipynb #3955ea54
 @dataclass(frozen=True)
 class Grid:
     """A table's column names, with "" for an unnamed one, and its rows, all as long as the names."""
@@ -139,7 +144,7 @@ def find_grid(
     if not sample:
         raise ValueError("It has no rows.")
     rows = [[cell.strip() for cell in cells] for _, cells in sample]
-    start, has_header = _find_start(rows, names, header)
+    start, has_header = _find_start(rows, names, header, tie_is_header=bool(names) or not to_classify)
     if start:
         message = (
             f"{name}: the table is taken to start at {unit} {sample[start][0]}; what is above it is skipped."
@@ -157,13 +162,11 @@ def find_grid(
         found.pop()
     spare = {usual, len(rows[start])}
     first, heading = sample[start][0], sample[start][1] if has_header else None
-    if (
-        has_header
-        and rows[body:]
-        and re.fullmatch(r"(:?(-{3,}|={3,}):?)+", "".join(rows[body]))
-        and "-" not in rows[body]
-    ):
-        first = sample[body][0] + 1  # a rule under the header
+    below = rows[body] if has_header and rows[body:] else []
+    if below and all(re.fullmatch(r"(:?(-{3,}|={3,}):?)?", cell) for cell in below):
+        first = sample[body][0] + 1
+        message = f"{name}: {unit} {first - 1} is taken for a rule under the header, and skipped."
+        warnings.warn(message, DataWarning, stacklevel=2)
     data = (record for record in records if record[0] >= first and record[1] != heading)
     gappy = not rows[body:] or all("" in column for column in zip(*rows[body:]))
     kept = _skip_empty(data, usual if to_classify and gappy else None, name, unit)

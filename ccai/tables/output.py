@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['check_output', 'whole_file', 'defused', 'write_csv']
 
-# %% ../../nbs/tables/18_output.ipynb #9db41ef0
+# %% ../../nbs/tables/18_output.ipynb #5451e0db
 import csv
 import io
 import os
@@ -22,7 +22,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from .numbers import NUMBER, TEXT, matches
+from .numbers import CURRENCY, NUMBER, TEXT, UNIT, matches
 
 # %% ../../nbs/tables/18_output.ipynb #aab95028
 def check_output(path: Path | None, inputs: Iterable[Path | None]) -> None:
@@ -69,14 +69,14 @@ def whole_file(path: Path | None) -> Iterator[IO[bytes]]:
     finally:
         draft.unlink(missing_ok=True)
 
-# %% ../../nbs/tables/18_output.ipynb #bd1a7ebe
+# %% ../../nbs/tables/18_output.ipynb #a5f8daa6
 def defused(cells: pd.Series) -> list[str]:
     """Cells as text for a CSV file: "" for a gap, and an apostrophe before anything that would run."""
     if types.is_numeric_dtype(cells):
         return [str(number) if number == number else "" for number in cells.tolist()]
     text = cells if cells.dtype == TEXT else cells.astype(TEXT)
     written = text.to_numpy(dtype=object, na_value="").tolist()
-    harmless = rf"(-[$€£¥])?({NUMBER.pattern})( ?[%$€£¥]|°[CF]?| [a-zA-Z]+)?|[+-]+"
+    harmless = rf"(-{CURRENCY})?({NUMBER.pattern})({UNIT})?|[+-]+"
     for k in np.flatnonzero(matches(text, r"(?s:[=+\-@\t\r].*)") & ~matches(text, harmless)):
         written[k] = f"'{written[k]}"
     return written

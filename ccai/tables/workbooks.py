@@ -86,7 +86,7 @@ def _as_text(value: Any) -> str:
         return value.isoformat(" ").removesuffix(" 00:00:00")
     return "" if value is None else str(value)
 
-# %% ../../nbs/tables/11_workbooks.ipynb #739b4bae
+# %% ../../nbs/tables/11_workbooks.ipynb #6a045f04
 @dataclass(frozen=True)
 class Sheet:
     """One sheet's rows as text, all of one length."""
@@ -113,7 +113,7 @@ def _choose(sheets: _Sheets, name: str, names: Collection[str], usual: str | Non
 
     def merit(title: str) -> tuple[int, bool, int]:
         found = max(len(wanted & set(map(fold, row))) for row in tops[title])
-        return found, title == usual, 0 if found else sum(bool(cell) for row in tops[title] for cell in row)
+        return found, title == usual, sum(map(any, tops[title]))
 
     title = max(filled, key=merit)
     if len(filled) > 1:
@@ -139,16 +139,18 @@ def read_sheet(
 
     records: list[Record] = []
     with_points: set[int] = set()
+    width = 0
     with _as_workbook():
         for number, values in enumerate(sheets[title](), 1):
             while values and values[-1] in (None, ""):
                 values.pop()
             with_points.update(j for j, value in enumerate(values) if isinstance(value, float) and value % 1)
             records.append((number, list(map(_as_text, values))))
+            if (width := max(width, len(values))) * number > MAX_CELLS and values:
+                break
     while records and not records[-1][1]:
         records.pop()
-    width = max((len(cells) for _, cells in records), default=0)
-    check_limit(width * len(records), MAX_CELLS, f"Sheet {title!r}", "cells")
+    check_limit(width * len(records), MAX_CELLS, f"Sheet {title!r}", "or more cells")
     return Sheet(
         title, [(number, cells + [""] * (width - len(cells))) for number, cells in records], with_points
     )
