@@ -12,21 +12,13 @@ import pandas as pd
 from joblib import Memory
 from sklearn.model_selection import StratifiedKFold, train_test_split
 
+from ccai.experiments import designs
 from ccai.tables.gaps import hide_cells
 
 # The peers take far longer than we do. Set CCAI_BENCH_CACHE to a folder to keep their answers between runs.
 cached = Memory(os.environ.get("CCAI_BENCH_CACHE"), verbose=0).cache
 
-CELLS = {
-    "breast": (3, 6, 7),
-    "iris": (1, 2, 3),
-    "seeds": (2, 4, 6),
-    "wine": (3, 7, 11),
-    "knowledge": (1, 2, 3),
-    "heart": (1, 5),
-    "vehicle": (5, 9),
-    "yeast": (1, 3),
-}
+CELLS = {name: counts for name, counts in designs.CELLS.items() if name != "hepatitis"}  # it has one split
 FIELD = "bank heart_hungarian horse_colic house_votes kidney letter mammographic mice_protein soybean"
 EVERY_TABLE = [f"uci/{name}" for name in CELLS] + [f"field/{name}" for name in FIELD.split()]
 UNSEEN = (

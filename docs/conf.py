@@ -14,7 +14,7 @@ html_theme = "furo"
 html_show_copyright = False
 html_copy_source = False
 html_static_path = ["static"]
-html_css_files = ["tables.css"]
+html_css_files = ["site.css"]
 
 root_doc = "docs/index"
 include_patterns = ["docs/*.md", "nbs/*.ipynb", "nbs/**/*.ipynb"]
@@ -28,6 +28,7 @@ default_role = "code"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
+strip_signature_backslash = True  # keeps the underscore that ends `classes_`
 
 
 def hide_directives(app: Sphinx, page: str, source: list[str]) -> None:
