@@ -26,9 +26,9 @@ FRAMES = {
     "categorical": PLAIN.astype({"coat": "category", "tame": "category"}),
     **{f"gaps as {gap}": PLAIN.where(PLAIN.notna(), gap) for gap in (None, pd.NA, pd.NaT)},
     "polars": pl.DataFrame(LISTS),
-    "polars with types": pl.DataFrame(LISTS).cast(
-        {"coat": pl.Enum(["fur", "NA", "None"]), "kg": pl.Decimal(9, 2)}
-    ),
+    "polars with types": pl.DataFrame(LISTS)
+    .cast({"kg": pl.String})
+    .cast({"coat": pl.Enum(["fur", "NA", "None"]), "kg": pl.Decimal(9, 2)}),
 }
 
 
