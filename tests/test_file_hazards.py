@@ -132,6 +132,12 @@ def test_a_class_that_looks_like_a_gap_is_pointed_out():
     assert "'.' is read as a class" in classify(PETS + "4,25,.\n4,25,\n").stderr
 
 
+def test_a_column_may_be_named_self():
+    rows = "a,cat\na,cat\nb,dog\nb,dog\nb,\n"
+    for header, target in [("self,pet\n", "pet"), ("x,self\n", "self")]:
+        assert answers(classify(header + rows, target=target))["prediction"].tolist() == ["dog"]
+
+
 def test_a_row_of_totals_is_pointed_out():
     assert "line 4 looks like totals" in classify("who,kg,pet\na,3,cat\nb,30,dog\nTotal,33,\n").stderr
 

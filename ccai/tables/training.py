@@ -84,7 +84,7 @@ def _check_blanks(labels: pd.Series, unlabelled: str) -> None:
         message = f"{blank.sum()} row(s) with no label are skipped; the first is in {first}."
         warnings.warn(message, DataWarning, stacklevel=2)
 
-# %% ../../nbs/tables/17_training.ipynb #59ba3cea
+# %% ../../nbs/tables/17_training.ipynb #b96c0753
 @dataclass(frozen=True)
 class Training:
     """A file's labelled rows, and its other rows both as text and as features."""
@@ -153,7 +153,7 @@ def read_training(
         )
 
         reader = FeatureReader(table, columns, {name: name for name in columns}, layout)
-        frame = reader.read(cells.assign(**text))
+        frame = reader.read(pd.DataFrame(dict(cells.items()) | text))
     warn_of_stand_ins({name: frame[name].to_numpy() for name in numeric}, reading.keep)
     layout = replace(layout, reading=replace(table.reading, decimal=reader.numbers.mark))
     return Training(frame[known], labels[known].astype(object), layout, written[~known], frame[~known])
