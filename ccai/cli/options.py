@@ -35,7 +35,7 @@ def _csv_path(_: click.Context, __: click.Parameter, path: Path | None) -> Path 
         raise click.BadParameter(f"answers are written as CSV, so {path.name} would be misnamed.")
     return None if str(path) == "-" else path
 
-# %% ../../nbs/cli/02_options.ipynb #b99a9fdb
+# %% ../../nbs/cli/02_options.ipynb #a5226936
 reading_options = _together(
     click.option(
         "--missing", multiple=True, metavar="MARK", help="A further mark for a gap, such as -9. Repeatable."
@@ -64,6 +64,8 @@ training_options = _together(
     ),
     reading_options,
 )
+
+# %% ../../nbs/cli/02_options.ipynb #0701e988
 model_options = _together(
     click.option(
         "--method",
