@@ -11,6 +11,7 @@ from splits import EVERY_TABLE, halves, read
 from threadpoolctl import threadpool_limits
 
 from ccai import CredalMixtureClassifier
+from ccai.metrics import set_reward
 from ccai.tables.gaps import hide_cells
 
 SHARE, SEEDS, MOST_ROWS = 0.6, range(3), 1500
@@ -20,7 +21,7 @@ def utilities(model, rows, truth):
     """Each row's u65, in points."""
     sets = model.predict_set(rows)
     size = sets.sum(axis=1)
-    return 100 * (sets & (model.classes_ == truth[:, None])).any(axis=1) * (1.6 / size - 0.6 / size**2)
+    return 100 * (sets & (model.classes_ == truth[:, None])).any(axis=1) * set_reward(size)
 
 
 def open_rows(model, whole, truth, rng):

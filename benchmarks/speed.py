@@ -1,10 +1,8 @@
 """Prediction speed and accuracy beside the peers, on four real tables. See docs/speed.md."""
 
-import os
 import sys
 import time
 import warnings
-from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -15,6 +13,7 @@ from pages import DOCS, publish
 from peers import PEERS
 from scipy.stats import gmean
 from sklearn.model_selection import train_test_split
+from splits import read
 from threadpoolctl import threadpool_limits
 
 from ccai import CCAIClassifier, CredalMixtureClassifier, metrics
@@ -59,9 +58,9 @@ def timed(call: Any, *arguments: Any) -> float:
     return float(np.median(times))
 
 
-def measure(path: Path) -> pd.DataFrame:
-    table = pd.read_csv(path)
-    X, y = table.drop(columns="class").to_numpy(float), table["class"].to_numpy()
+def measure(table: str) -> pd.DataFrame:
+    frame, y = read(table)
+    X = frame.to_numpy(float)
     X_train, X_test, y_train, y_test = train_test_split(X, y, test_size=0.5, stratify=y, random_state=0)
     drawn = np.random.default_rng(0).integers(len(X_test), size=N_ROWS)
     rows, truth, results = (
@@ -70,7 +69,7 @@ def measure(path: Path) -> pd.DataFrame:
         {},
     )
     for name, model in models().items():
-        print(f"{path.stem}: {name}", file=sys.stderr)
+        print(f"{table}: {name}", file=sys.stderr)
         fit = timed(model.fit, X_train, y_train)
         batch = rows[: ROWS_TIMED.get(name, N_ROWS)]
         sets = model.predict_set(batch)  # also warms up
@@ -105,12 +104,7 @@ def plot(results: pd.DataFrame) -> None:
 
 
 def main() -> None:
-    if not os.environ.get("CCAI_DATA"):
-        sys.exit(
-            f"Set CCAI_DATA to a folder that holds {', '.join(f'{name}.csv' for name in TABLES.values())}."
-        )
-    data = Path(os.environ["CCAI_DATA"])
-    results = pd.concat({table: measure(data / f"{name}.csv") for table, name in TABLES.items()}, axis=1)
+    results = pd.concat({table: measure(name) for table, name in TABLES.items()}, axis=1)
     predict, fit, u65 = (results.xs(kind, axis=1, level=1) for kind in ("predict", "fit", "u65"))
     ratios = {
         f"{ours} predicts faster than {peer}": predict.loc[peer] / predict.loc[ours]

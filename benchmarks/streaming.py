@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 SIZES, FORMS = (200_000, 2_000_000), ("csv", "parquet")
-CCAI = [sys.executable, "-c", "from ccai.cli.main import main; main()"]
+CCAI = [sys.executable, "-m", "ccai"]
 
 
 def write_tables(folder: Path) -> None:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['group_means', 'SOMImputer']
 
-# %% ../../nbs/baselines/06_somi.ipynb #0a9b58ce
+# %% ../../nbs/baselines/06_somi.ipynb #5105c506
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 
 from .imputer import PointImputer, observed_squares
 from ..belief.masses import Floats
-from ..estimator import all_or_nothing, generator, is_number, is_whole, require
+from ..estimator import all_or_nothing, checked_grid, generator, is_number, require
 from ..method.maps import train_map
 
 # %% ../../nbs/baselines/06_somi.ipynb #8786dc84
@@ -23,7 +23,7 @@ def group_means(nodes: Floats, grid: tuple[int, int], radius: float) -> Floats:
     near = cdist(places, places) <= radius
     return near @ nodes / near.sum(axis=1, keepdims=True)
 
-# %% ../../nbs/baselines/06_somi.ipynb #9744fb06
+# %% ../../nbs/baselines/06_somi.ipynb #bbf99490
 class SOMImputer(PointImputer):
     """Imputation from one self-organising map. A gap in a training row counts as its column's mean.
 
@@ -53,11 +53,9 @@ class SOMImputer(PointImputer):
     @all_or_nothing
     def fit(self, X: Any, y: Any = None) -> Self:
         """Train the map on rows X, (n, p). y is not used."""
-        is_pair = isinstance(self.grid, tuple | list | np.ndarray) and len(self.grid) == 2
-        is_grid = is_pair and all(is_whole(k) and k > 0 for k in self.grid)
-        require(is_grid, "grid", self.grid, "two positive integers")
+        grid = checked_grid(self.grid)
         require(is_number(self.radius) and self.radius >= 0, "radius", self.radius, "a number from 0")
-        grid, rng = (int(self.grid[0]), int(self.grid[1])), generator(self.random_state)
+        rng = generator(self.random_state)
         rows = self._learn_means(X)
         self.nodes_ = train_map(rows, self.means_, grid, rng)
         self.group_means_ = group_means(self.nodes_, grid, self.radius)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CCAIClassifier']
 
-# %% ../../nbs/method/11_classifier.ipynb #dabd7e9d
+# %% ../../nbs/method/11_classifier.ipynb #a7d1f3b4
 import sys
 from collections.abc import Callable
 from operator import attrgetter
@@ -20,6 +20,7 @@ from ccai.estimator import (
     EncodedRows,
     TableClassifier,
     check_n_jobs,
+    checked_grid,
     generator,
     is_number,
     is_whole,
@@ -57,7 +58,7 @@ def _use_kernel(n_rows: int, model: Model, masses: bool) -> bool:
     large = n_rows >= 10_000 or n_rows * model.maps.nodes.size >= 10**8
     return large or (not masses and "ccai.method.kernel" in sys.modules)
 
-# %% ../../nbs/method/11_classifier.ipynb #fe6e60c9
+# %% ../../nbs/method/11_classifier.ipynb #1e2f9fc0
 class CCAIClassifier(TableClassifier):
     """Credal classification with adaptive imputation (Liu, Pan, Dezert and Martin).
 
@@ -123,15 +124,9 @@ class CCAIClassifier(TableClassifier):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Learn each class's prototype and map from rows X, (n, p), and their labels y, (n,)."""
-        is_pair = isinstance(self.grid, tuple | list | np.ndarray) and len(self.grid) == 2
-        require(
-            is_pair and all(is_whole(k) and k > 0 for k in self.grid),
-            "grid",
-            self.grid,
-            "two positive integers",
-        )
+        grid = checked_grid(self.grid)
         require(isinstance(self.scale, bool | np.bool_), "scale", self.scale, "True or False")
-        grid, rng = (int(self.grid[0]), int(self.grid[1])), generator(self.random_state)
+        rng = generator(self.random_state)
         settings = self._settings(DEFAULT_EPSILON, n_nodes=grid[0] * grid[1])
         matrix, labels = self._learn_table(X, y, self.categorical)
 

@@ -92,12 +92,12 @@ def confusion_matrix(
     ax.set(xlabel="answer", ylabel="true class")
     return ax
 
-# %% ../../nbs/plots/02_answers.ipynb #01b99fdc
+# %% ../../nbs/plots/02_answers.ipynb #fc803e31
 def error_imprecision_curve(
     model: Any, X: Any, y: ArrayLike, *, label: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """A fitted model's error against its imprecision on test rows X and y, as it grows more cautious."""
-    if isinstance(model, CCAIClassifier):
+    if is_ccai := isinstance(model, CCAIClassifier):
         answers = {
             f"ε = {e:g}": copy(model).set_params(epsilon=e).predict_set(X) for e in np.arange(20, 9, -1) / 20
         }
@@ -113,7 +113,6 @@ def error_imprecision_curve(
     colour, marker = PALETTE[earlier % len(PALETTE)], "os^Dv"[earlier % 5]
     ax.plot(*zip(*curve), marker=marker, markersize=4, color=colour, label=label or type(model).__name__)
     ax.plot(*own, marker="o", markersize=12, fillstyle="none", color=colour)
-    is_ccai = isinstance(model, CCAIClassifier)
     side: dict[str, Any] = {"xytext": (7, 6)} if is_ccai else {"xytext": (-2, -9), "ha": "right", "va": "top"}
     for name, point in list(zip(answers, curve))[:: 2 if is_ccai else 3]:
         ax.annotate(name, point, textcoords="offset points", fontsize=8, color=colour * 0.7, **side)

@@ -39,7 +39,7 @@ def without_marked_values(values: Floats, marks: Collection[str]) -> Floats:
     ]
     return np.where(np.isin(values, numbers), np.nan, values) if numbers else values
 
-# %% ../../nbs/tables/14_markers.ipynb #9fae5477
+# %% ../../nbs/tables/14_markers.ipynb #77c51be2
 SURE_GAPS = frozenset({"?", "N/A", "n/a", "null", "NULL", "Null", "#N/A", "NaN", "nan", "<NA>", "\\N"})
 DOUBTFUL_GAPS = {
     "NA": r"(?!NA|NO)[A-Z]{2}|APAC|EMEA|LATAM",
@@ -56,7 +56,7 @@ def text_gaps(
         holders = [name for name, seen in values.items() if mark in seen and mark not in reading.keep]
         odd = [name for name in holders if not any(re.fullmatch(peers, value) for value in values[name])]
         in_use = mark in among_numbers or len(set(odd) - {target}) > 1
-        blanked = [name for name in odd if in_use]
+        blanked = odd if in_use else []
         for name in blanked:
             gaps[name].add(mark)
         if blanked:

@@ -19,14 +19,14 @@ import pyarrow.compute as pc
 from ..belief.masses import Bools, Floats
 from .columns import DataWarning, where
 
-# %% ../../nbs/tables/08_numbers.ipynb #1d5e777d
+# %% ../../nbs/tables/08_numbers.ipynb #12ac3b16
 TEXT = pd.StringDtype("pyarrow")
-_SEPARATORS = {".": "[, '’]", ",": "[. '’]"}
+_SEPARATORS = {".": ", '’", ",": ". '’"}
 
 
 def _grammar(mark: str) -> str:
     grouped = r"[1-9]\d{0,2}(S\d{3})+|[1-9]\d?(S\d\d)+S\d{3}"
-    whole = "|".join([r"\d+", *(grouped.replace("S", f"[{each}]") for each in _SEPARATORS[mark][1:-1])])
+    whole = "|".join([r"\d+", *(grouped.replace("S", f"[{each}]") for each in _SEPARATORS[mark])])
     return rf"[+-]?(({whole})([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d+)?"
 
 
@@ -42,10 +42,11 @@ def matches(cells: pd.Series, pattern: str) -> Bools:
     found = pc.match_substring_regex(text, f"^(?:{pattern})$")
     return found.fill_null(False).to_numpy(zero_copy_only=False)
 
-# %% ../../nbs/tables/08_numbers.ipynb #4f2bf47d
+# %% ../../nbs/tables/08_numbers.ipynb #20edbf3e
 GAP_WORDS = r"(?i:\?|na|n/a|n\.a\.|#n/a|<na>|nan|nat|null|none|\\n|\.|-{1,3}|–|—)"
 CURRENCY = "[$€£¥]"
-UNIT = r" ?([%$€£¥]|°[CF]?)| ([a-zA-Zµμ][a-zA-Z0-9µμ²³/]*)"
+_SIGN, _WORD = "([%$€£¥]|°[CF]?)", "([a-zA-Zµμ][a-zA-Z0-9µμ²³/]*)"
+UNIT = f" ?{_SIGN}| {_WORD}"
 _PLAIN = str.maketrans("−０１２３４５６７８９．", "-0123456789.")
 
 
@@ -54,9 +55,9 @@ def find_unit(cells: pd.Series) -> str:
     if matches(cells[:200], NUMBER.pattern).mean() > 0.5:
         return ""
     values = cells[~matches(cells, GAP_WORDS)].dropna().head(1000).unique()
-    form = rf"-?({CURRENCY}) ?(?:{NUMBER.pattern})|(?:{NUMBER.pattern})(?:{UNIT})"
-    if len(values) > 10:  # among a few values, "12A" is more likely a code
-        form = form.replace(")| (", ")| ?(")
+    # Among a few values, "12A" is more likely a code, so there a word needs its space.
+    suffix = f" ?{_SIGN}| ?{_WORD}" if len(values) > 10 else UNIT
+    form = rf"-?({CURRENCY}) ?(?:{NUMBER.pattern})|(?:{NUMBER.pattern})(?:{suffix})"
     found = (re.fullmatch(form, value) for value in values)
     units = Counter(match[1] or match.groups()[-2] or match.groups()[-1] for match in found if match)
     unit, count = units.most_common(1)[0] if units else ("", 0)
@@ -78,7 +79,7 @@ def bare_numbers(cells: pd.Series, unit: str = "") -> pd.Series:
         rf"(\d) ?{unit}$" if unit[0].isalpha() else rf"() ?{re.escape(unit)} ?", r"\1", regex=True
     )
 
-# %% ../../nbs/tables/08_numbers.ipynb #aa3a7a53
+# %% ../../nbs/tables/08_numbers.ipynb #e41182d9
 _DOUBTFUL = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
 
 
@@ -98,9 +99,9 @@ def _parse(cells: pd.Series, mark: str) -> Floats:
             f"{value!r} is not a number, in {place}. Correct it, or name it with --missing if it is a gap. "
             "If the column does not hold measurements, use --categorical or --ignore."
         )
-    digits = pa.array(cells)
-    if pc.any(pc.match_substring_regex(digits, _SEPARATORS[mark])).as_py():
-        digits = pc.replace_substring_regex(digits, _SEPARATORS[mark], "")
+    digits, separators = pa.array(cells), f"[{_SEPARATORS[mark]}]"
+    if pc.any(pc.match_substring_regex(digits, separators)).as_py():
+        digits = pc.replace_substring_regex(digits, separators, "")
     digits = pc.replace_substring(digits, ",", ".") if mark == "," else digits
     return np.asarray(pc.cast(digits, pa.float64()).to_numpy(zero_copy_only=False))
 

@@ -69,7 +69,7 @@ def whole_file(path: Path | None) -> Iterator[IO[bytes]]:
     finally:
         draft.unlink(missing_ok=True)
 
-# %% ../../nbs/tables/18_output.ipynb #a5f8daa6
+# %% ../../nbs/tables/18_output.ipynb #7c593106
 def defused(cells: pd.Series) -> list[str]:
     """Cells as text for a CSV file: "" for a gap, and an apostrophe before anything that would run."""
     if types.is_numeric_dtype(cells):
@@ -77,8 +77,9 @@ def defused(cells: pd.Series) -> list[str]:
     text = cells if cells.dtype == TEXT else cells.astype(TEXT)
     written = text.to_numpy(dtype=object, na_value="").tolist()
     harmless = rf"(-{CURRENCY})?({NUMBER.pattern})({UNIT})?|[+-]+"
-    for k in np.flatnonzero(matches(text, r"(?s:[=+\-@\t\r].*)") & ~matches(text, harmless)):
-        written[k] = f"'{written[k]}"
+    if len(risky := np.flatnonzero(matches(text, r"(?s:[=+\-@\t\r].*)"))):
+        for k in risky[~matches(text.iloc[risky], harmless)]:
+            written[k] = f"'{written[k]}"
     return written
 
 
