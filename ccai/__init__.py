@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .storage.archive import load as load
     from .storage.archive import save as save
     from .core.notices import DataWarning as DataWarning
+    from .files.frames import read_table as read_table
     from .tables.gaps import hide_cells as hide_cells
 
 # Names load on first use, so that `ccai --help` does not wait for scikit-learn and pandas.
@@ -24,6 +25,7 @@ _HOMES = {
     "DataWarning": "core.notices",
     "hide_cells": "tables.gaps",
     "load": "storage.archive",
+    "read_table": "files.frames",
     "save": "storage.archive",
 }
 _MODULES = ("baselines", "experiments", "metrics", "plots")

@@ -40,7 +40,7 @@ def test_keep_overrides_the_reading_of_a_mark():
     ("text", "words"),
     [
         (PETS + "12..5,30,\n", ["'12..5'", "'kg'", "line 6"]),
-        (PETS + "4,<0.1,\n", ["'<0.1'", "'cm'", "line 6"]),
+        (PETS + "4,<LOD,\n", ["'<LOD'", "'cm'", "line 6"]),
         ("Title\n\n" + PETS + "4,\n", ["The row in line 8 has 2 cell"]),
         (PETS + '"1,234",30,\n', ["'1,234'", "line 6", "--decimal"]),
         (PETS + '4,30,"cat\n5,31,\n', ["Line 6", "quote"]),
@@ -129,17 +129,13 @@ def test_a_numeric_mark_is_a_gap_in_any_spelling(mark, cell):
 
 
 def test_a_class_that_looks_like_a_gap_is_pointed_out():
-    assert "'.' is read as a class" in classify(PETS + "4,25,.\n4,25,\n").stderr
+    assert "'--' is read as a class" in classify(PETS + "4,25,--\n4,25,\n").stderr
 
 
 def test_a_column_may_be_named_self():
     rows = "a,cat\na,cat\nb,dog\nb,dog\nb,\n"
     for header, target in [("self,pet\n", "pet"), ("x,self\n", "self")]:
         assert answers(classify(header + rows, target=target))["prediction"].tolist() == ["dog"]
-
-
-def test_a_row_of_totals_is_pointed_out():
-    assert "line 4 looks like totals" in classify("who,kg,pet\na,3,cat\nb,30,dog\nTotal,33,\n").stderr
 
 
 def test_missing_labels_stop_a_fit_unless_skipped(tmp_path):

@@ -125,7 +125,7 @@ class PCCClassifier(ClassifierMixin, BaseEstimator):
         rows = validate_data(self, X, dtype=float, ensure_all_finite="allow-nan")
         self.classes_, labels = encode_labels(y, pd.RangeIndex(len(rows)))
         self.space_ = learn_space(rows, np.zeros(rows.shape[1], dtype=np.intp))
-        self.prototypes_ = learn_prototypes(self.space_.place(rows), labels, self.space_)
+        self.prototypes_ = learn_prototypes(rows, labels, self.space_)
         self.means_ = self.space_.restore(self.prototypes_.means, np.nan_to_num(observed_moments(rows)[0]))
         filled = np.where(np.isnan(rows), self.means_[labels], rows)
         self.classifier_ = clone(inner).fit(filled, self.classes_[labels])

@@ -24,6 +24,9 @@ def dempster(support: Floats) -> SingletonMasses:
     return SingletonMasses(odds * ignorance[:, None], ignorance)
 
 # %% ../../nbs/belief/02_rules.ipynb #431136fd
+_MOST_POINTS, _FADED = 24, 40
+
+
 @dataclass(frozen=True)
 class UnionMasses(MassFamily):
     """The paper's Dubois-Prade-style combination of each row's simple support functions, (n, c)."""
@@ -42,9 +45,11 @@ class UnionMasses(MassFamily):
 
     def pignistic(self) -> Floats:
         n_classes = self.support.shape[1]
-        points, weights = np.polynomial.legendre.leggauss((n_classes + 1) // 2)
-        integral = np.zeros_like(self.support)
-        for t, weight in zip((points + 1) / 2, weights / 2):
-            factors = 1 - self.support * (1 - t)
+        points, weights = np.polynomial.legendre.leggauss(min((n_classes + 1) // 2, _MOST_POINTS))
+        others = self.support.sum(axis=1, keepdims=True) - 1
+        reach = _FADED / np.maximum(others, _FADED)  # the part of the range that counts, next to t = 1
+        integral, scaled = np.zeros_like(self.support), self.support * reach
+        for u, weight in zip((1 - points) / 2, weights / 2):
+            factors = 1 - scaled * u
             integral += weight * factors.prod(axis=1, keepdims=True) / factors
-        return self.support * integral + self._silence()[:, None] / n_classes
+        return scaled * integral + self._silence()[:, None] / n_classes

@@ -6,6 +6,7 @@
 __all__ = ['classify', 'fit', 'predict']
 
 # %% ../../nbs/cli/04_classify.ipynb #1583b143
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +15,7 @@ import click
 from ccai.cli.options import (
     DESTINATION,
     TABLE,
-    answers_option,
+    answers_options,
     model_options,
     reading_options,
     training_options,
@@ -54,7 +55,7 @@ def _learn(model: Any, training: "Training") -> Any:
 @click.command()
 @click.argument("train", type=TABLE)
 @click.argument("new", type=TABLE, required=False)
-@answers_option
+@answers_options
 @model_options
 @training_options
 @click.option("--new-sheet", metavar="NAME", help="The sheet of NEW, if that is a workbook.")
@@ -62,6 +63,7 @@ def classify(
     train: Path,
     new: Path | None,
     output: Path | None,
+    brief: bool,
     skip_unlabelled: bool,
     new_sheet: str | None,
     **options: Any,
@@ -70,65 +72,87 @@ def classify(
 
     Without NEW, classify the rows of TRAIN whose target is blank. A file named - is standard input.
     """
-    from ccai.cli.answers import answer_file, with_answers, write_answers
+    from ccai.cli.answers import Answerer, answer_file, decimal_of
     from ccai.core.writing import check_output
-    from ccai.files.opening import Reading
+    from ccai.files.saving import check_sheet_rows, format_of, save_parts
+    from ccai.files.table import Reading
     from ccai.files.training import read_training
 
     new = new or (train if new_sheet else None)
     if str(train) == str(new) == "-":
         raise ValueError("Standard input can be only one of the two files.")
     check_output(output, [train, new, options["loss"]])
-    model = _model(options)
+    model, for_sheet = _model(options), format_of(output) == "xlsx"
     unlabelled: Any = "keep" if new is None else "skip" if skip_unlabelled else "refuse"
     training = read_training(train, unlabelled=unlabelled, **options)
-    if new is None and training.unlabelled_cells.empty:
+    if new is None and not len(training.unlabelled_cells):
         raise ValueError(
             f"No row has a blank {training.layout.target!r}. Give a second file of rows to classify."
         )
-    _learn(model, training)
+    check_sheet_rows(len(block := training.unlabelled_cells) * (for_sheet and new is None))
+    answerer, found = Answerer(_learn(model, training), brief), training.layout.reading
     if new is None:
-        write_answers([with_answers(model, training.unlabelled_cells, training.unlabelled_features)], output)
+        columns = [] if training.is_typed else block.cells.column_names
+        typed = answerer.may_be_typed(columns, dict(zip(columns, columns)))
+        save_parts(
+            answerer.parts(block, training.unlabelled_features, typed, decimal_of(found, found.decimal)),
+            output,
+        )
         return
-    reading = {name: value for name, value in options.items() if name in Reading.__annotations__}
+    # Columns and lines were named as they stand in TRAIN, and the model's layout carries them over.
+    shared = Reading.__annotations__.keys() - {"missing_in", "skip_rows"}
+    reading = {name: value for name, value in options.items() if name in shared}
     reading["sheet"] = new_sheet or (None if training.layout.reading.sheet else options["sheet"])
-    write_answers(answer_file(model, new, Reading(**reading)), output)
+    save_parts(answer_file(answerer, new, Reading(**reading), for_sheet), output)
 
 # %% ../../nbs/cli/04_classify.ipynb #b814ed4f
 @click.command()
 @click.argument("train", type=TABLE)
-@click.option("-o", "--output", type=DESTINATION, required=True, help="The model file to write.")
+@click.option(
+    "-o", "--output", type=DESTINATION, required=True, help="The model file to write, or - for a pipe."
+)
 @model_options
 @training_options
 def fit(train: Path, output: Path, skip_unlabelled: bool, **options: Any) -> None:
     """Learn from TRAIN and save the model."""
     from ccai.core.writing import check_output
     from ccai.files.training import read_training
-    from ccai.storage.archive import save
+    from ccai.storage.archive import write_model
 
-    check_output(output, [train, options["loss"]])
+    path = None if str(output) == "-" else output
+    if path is None and sys.stdout.isatty():
+        raise ValueError("A model is not text, so it is not written to a terminal. Give -o a file's name.")
+    check_output(path, [train, options["loss"]])
     model = _model(options)
     training = read_training(train, unlabelled="skip" if skip_unlabelled else "refuse", **options)
-    save(_learn(model, training), output)
+    write_model(_learn(model, training), path)
     n_rows, n_features = training.features.shape
     summary = f"{len(model.classes_)} classes, from {n_rows} rows of {n_features} features"
-    click.echo(f"Saved {output}: {summary}.", err=True)
+    click.echo(f"Saved {path or 'the model'}: {summary}.", err=True)
 
 
 @click.command()
 @click.argument("model", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @click.argument("new", type=TABLE)
-@answers_option
+@answers_options
 @reading_options
-def predict(model: Path, new: Path, output: Path | None, **options: Any) -> None:
+def predict(model: Path, new: Path, output: Path | None, brief: bool, **options: Any) -> None:
     """Classify the rows of NEW with a saved MODEL.
 
-    The marks given to --missing in training still apply. A file named - is standard input.
+    The marks given to --missing and --missing-in in training still apply. A file named - is standard input.
     """
-    from ccai.cli.answers import answer_file, write_answers
+    from ccai.cli.answers import Answerer, answer_file
     from ccai.core.writing import check_output
-    from ccai.files.opening import Reading
+    from ccai.files.saving import format_of, save_parts
+    from ccai.files.table import Reading
     from ccai.storage.archive import load
 
     check_output(output, [model, new])
-    write_answers(answer_file(load(model), new, Reading(**options)), output)
+    fitted = load(model)
+    for each in (fitted, fitted.model_):
+        if (
+            getattr(each, "n_jobs", 1) is None
+        ):  # Python's default of one thread would waste a process of our own
+            each.n_jobs = -1
+    parts = answer_file(Answerer(fitted, brief), new, Reading(**options), format_of(output) == "xlsx")
+    save_parts(parts, output)

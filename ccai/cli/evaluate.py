@@ -47,7 +47,7 @@ def as_text(table: "pd.DataFrame") -> str:
         hidden = f"{gaps} of cells hidden" if "%" in str(gaps) else f"{gaps} hidden in each row"
         lines += ["", f"Test rows with {'their own gaps' if gaps == 'natural' else hidden}"]
         lines.append(
-            f"rank  {'method':14}{'u65':>7}{'±':>6}"[: 33 if spread else 27]
+            f"rank  {'method':14}{'u65':>7}{'+/-':>6}"[: 33 if spread else 27]
             + f"{'error':>8}{'imprecision':>13}"
         )
         for row in rows.itertuples():
@@ -59,7 +59,7 @@ def as_text(table: "pd.DataFrame") -> str:
         "",
         "Error: the answer lacks the true class. Imprecision: it names several.",
         "u65 weighs both: a right single class earns 1, and a right pair 0.65.",
-        "± is the deviation between repeats: a smaller lead may be chance."
+        "+/- is the deviation between repeats: a smaller lead may be chance."
         if spread
         else "One repeat shows no spread. For that, give --repeats 3.",
     ]
@@ -106,7 +106,7 @@ METHODS = (
     "--seed", type=click.IntRange(0, 2**32 - 1), default=0, help="Seeds the splits, gaps and models."
 )
 @click.option("-j", "--jobs", type=click.IntRange(1), help="Worker processes.  [default: one a core]")
-@click.option("-o", "--output", type=DESTINATION, help="Also write the scores to this CSV file.")
+@click.option("-o", "--output", type=DESTINATION, help="Also write the scores here: .csv, .xlsx or .parquet.")
 def command(
     table: Path,
     hide: tuple[float, ...],
@@ -120,15 +120,18 @@ def command(
     **options: Any,
 ) -> None:
     """Rank the methods on your own TABLE, by cross-validation."""
-    from ccai.core.writing import check_output, whole_file
+    import pyarrow as pa
+
+    from ccai.core.writing import check_output
     from ccai.evaluation.protocol import compare
     from ccai.evaluation.strong import contenders
-    from ccai.files.output import write_csv
+    from ccai.files.output import Part
+    from ccai.files.saving import save_parts
     from ccai.files.training import read_training
 
-    if output and output.suffix.lower() != ".csv":
+    if str(output) == "-":
         raise click.BadParameter(
-            "the scores are written as CSV, so give a name that ends in .csv.", param_hint="-o"
+            "the ranking goes to standard output, so give a file's name.", param_hint="-o"
         )
     check_output(output, [table])
     training = read_training(table, unlabelled="skip", **options)
@@ -158,5 +161,5 @@ def command(
     by_group = "" if groups is None else f" of {groups.nunique()} groups"
     click.echo(f"{repeats} x {folds}-fold cross-validation{by_group}\n{as_text(scores)}")
     if output:
-        with whole_file(output) as file:
-            write_csv(scores.round(2), file)
+        figures = pa.Table.from_pandas(scores.round(2).astype({"n_missing": str}), preserve_index=False)
+        save_parts([Part(pa.table({}), figures)], output)

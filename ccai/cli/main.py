@@ -6,6 +6,7 @@
 __all__ = ['BadInput', 'Commands', 'main']
 
 # %% ../../nbs/cli/09_main.ipynb #989ddb72
+import io
 import sys
 import warnings
 from typing import Any
@@ -25,6 +26,11 @@ class BadInput(click.ClickException):
 class Commands(click.Group):
     """Runs a command, and turns its errors and warnings into plain messages."""
 
+    def main(self, *args: Any, **options: Any) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
+            sys.stdout.reconfigure(errors="backslashreplace")  # an old console lacks most characters
+        return super().main(*args, **options)
+
     def invoke(self, ctx: click.Context) -> Any:
         shown: set[str] = set()
 
@@ -43,6 +49,10 @@ class Commands(click.Group):
                 raise  # click ends quietly when a reader such as `head` has had enough
             except (ValueError, OSError) as error:
                 raise BadInput(str(error)) from error
+            except MemoryError as error:
+                raise BadInput(
+                    "The table is too large for this machine's memory. Learn from a sample."
+                ) from error
 
 # %% ../../nbs/cli/09_main.ipynb #e625fa65
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -22,7 +22,8 @@ from ..core.arguments import generator, is_number, is_whole, require
 from ..core.arrays import Bools, Floats, Ints
 from ..core.blocks import block_size, map_blocks
 from ..core.notices import DataWarning, notify
-from ..estimator import TableClassifier
+from ..core.phrases import phrases
+from ..estimator import EncodedRows, Outcome, TableClassifier
 from ..mixture.classifier import CredalMixtureClassifier
 from ..tables.columns import Column
 from ..tables.frames import Schema
@@ -281,15 +282,15 @@ class ConformalClassifier(TableClassifier):
             return chances.argmax(axis=1)
         return pd.Index(self.classes_).get_indexer(self.model_.predict(_decode(matrix, self.schema_)))
 
-    def _sets(self, matrix: Floats) -> tuple[Ints, Bools, Floats]:
-        """Each row's answer, its set, and the lowest of its thresholds."""
+    def _sets(self, matrix: Floats) -> tuple[Ints, Bools, Floats, Floats]:
+        """Each row's answer, its set, the lowest of its thresholds, and its probabilities."""
         thresholds, chances = self._thresholds(), self._chances(matrix)
         block = block_size(matrix.shape[1] + len(thresholds.ladders))
         (least,) = map_blocks(lambda rows: (thresholds.at(np.isnan(rows)),), matrix, block)
         # A tie with the threshold must count, even where another batch size rounds it differently.
         best, sets = self._best(matrix, chances), chances >= least * (1 - 1e-9)
         sets[np.arange(len(sets)), best] = sets[np.arange(len(sets)), chances.argmax(axis=1)] = True
-        return best, sets, least.min(axis=1)
+        return best, sets, least.min(axis=1), chances
 
     def predict(self, X: Any) -> np.ndarray:
         """(n,) each row's most probable class, or its best under the model's `loss`. It is always in its set."""
@@ -312,12 +313,16 @@ class ConformalClassifier(TableClassifier):
         `n_calibration`, the fewest rows or groups behind one of its guarantees; and `threshold`, the least
         probability kept, which with `per_class` is the lowest of the classes'.
         """
-        matrix, index = self._read_table(X)
-        (best, sets, least), gaps = self._sets(matrix), np.isnan(matrix)
-        is_met, counts = self._thresholds().support(gaps)
-        return self._answers(best, sets, index).assign(
-            n_missing=gaps.sum(axis=1),
-            calibration=np.where(is_met, "observed", "simulated").astype(object),
-            n_calibration=counts,
-            threshold=least,
-        )
+        return self._explanation(X)
+
+    def _outcome(self, rows: EncodedRows, explained: bool) -> Outcome:
+        (best, sets, least, chances), details = self._sets(matrix := rows[:]), {}
+        if explained:
+            is_met, counts = self._thresholds().support(gaps := np.isnan(matrix))
+            details = {
+                "n_missing": gaps.sum(axis=1),
+                "calibration": phrases(lambda met: "observed" if met else "simulated", is_met),
+                "n_calibration": counts,
+                "threshold": least,
+            }
+        return Outcome(best, sets, chances, details)

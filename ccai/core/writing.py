@@ -5,52 +5,112 @@
 # %% auto #0
 __all__ = ['check_output', 'whole_file', 'save_csv']
 
-# %% ../../nbs/core/08_writing.ipynb #64967d53
+# %% ../../nbs/core/08_writing.ipynb #9858b368
+import errno
 import os
+import re
 import secrets
 import shutil
+import signal
 import sys
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO, Any
 
-# %% ../../nbs/core/08_writing.ipynb #aab95028
+# %% ../../nbs/core/08_writing.ipynb #f5490b06
+def _descriptor(path: Path) -> int | None:
+    """The open file that the path names, if it names one."""
+    for _ in range(40):
+        path = Path(os.path.realpath(path.parent), path.name)
+        if found := re.fullmatch(rf"/(?:dev|proc/{os.getpid()}(?:/task/\d+)?)/fd/(\d+)", str(path)):
+            return int(found[1])
+        if not path.is_symlink():
+            return None
+        path = path.parent / path.readlink()
+    raise OSError(errno.ELOOP, "Its symbolic links go round in a loop", str(path))
+
+
+def _is_stream(path: Path) -> bool:
+    return _descriptor(path) is not None or (path.exists() and not path.is_file())
+
+
+def _check_not_protected(path: Path) -> None:
+    # Replacing a file needs no right to write to it, so the system would not object.
+    if path.exists() and not (path.stat().st_mode & 0o222 and os.access(path, os.W_OK)):
+        raise PermissionError(errno.EACCES, "The file is read-only", str(path))
+
+# %% ../../nbs/core/08_writing.ipynb #5f3cf5f5
 def check_output(path: Path | None, inputs: Iterable[Path | None]) -> None:
-    """Refuse a destination that is one of the inputs, or that has no folder to go in."""
+    """Refuse a destination that is one of the inputs, is read-only, or has no folder to go in."""
     if path is None:
         return
-    if not path.resolve().parent.is_dir():
-        raise ValueError(f"{path} cannot be written: there is no folder {path.parent}.")
+    if not _is_stream(path):
+        if not (folder := path.resolve().parent).is_dir():
+            raise ValueError(f"{path} cannot be written: there is no folder {path.parent}.")
+        if not os.access(folder, os.W_OK):
+            raise ValueError(f"{path} cannot be written: the folder {folder} is read-only.")
     for source in filter(None, inputs):
         with suppress(OSError):  # no such file yet, or a standard input that is no file
             read = os.fstat(sys.stdin.fileno()) if str(source) == "-" else source.stat()
             if path.is_file() and os.path.samestat(path.stat(), read):
                 raise ValueError(f"{path} is an input. Write to another file.")
+    if not _is_stream(path):
+        _check_not_protected(path)
+
+# %% ../../nbs/core/08_writing.ipynb #cc80ae0f
+@contextmanager
+def _removed_at_end(draft: Path) -> Iterator[None]:
+    def remove_and_end(number: int, _: Any) -> None:
+        draft.unlink(missing_ok=True)
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    may_handle = threading.current_thread() is threading.main_thread()
+    endings = [
+        getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if may_handle and hasattr(signal, name)
+    ]
+    unhandled = [number for number in endings if signal.getsignal(number) == signal.SIG_DFL]
+    for number in unhandled:
+        signal.signal(number, remove_and_end)
+    try:
+        yield
+    finally:
+        draft.unlink(missing_ok=True)
+        for number in unhandled:
+            signal.signal(number, signal.SIG_DFL)
 
 
 @contextmanager
+def _spooled(path: Path | None) -> Iterator[IO[bytes]]:
+    with TemporaryFile() as spool:
+        yield spool
+        spool.seek(0)
+        if path is None:
+            shutil.copyfileobj(spool, sys.stdout.buffer)
+            sys.stdout.buffer.flush()
+        else:
+            descriptor = _descriptor(path)
+            with open(path if descriptor is None else os.dup(descriptor), "wb") as stream:
+                shutil.copyfileobj(spool, stream)
+
+# %% ../../nbs/core/08_writing.ipynb #cdb26cd4
+@contextmanager
 def whole_file(path: Path | None) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path`, or goes to standard output for None, if the block succeeds."""
-    if path is None or (path.exists() and not path.is_file()):  # a pipe or a device cannot be replaced
-        with TemporaryFile() as spool:
+    if path is None or _is_stream(path):  # a pipe or a device cannot be replaced
+        with _spooled(path) as spool:
             yield spool
-            spool.seek(0)
-            if path is None:
-                shutil.copyfileobj(spool, sys.stdout.buffer)
-                sys.stdout.buffer.flush()
-            else:
-                with path.open("wb") as device:
-                    shutil.copyfileobj(spool, device)
         return
-    path = path.resolve()
-    draft = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.part")
-    try:
-        file = draft.open("xb")
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    try:
+    _check_not_protected(path := path.resolve())
+    draft = path.with_name(f".ccai-{secrets.token_hex(6)}.part")
+    with _removed_at_end(draft):
+        try:
+            file = draft.open("xb")
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(path)) from None
         with file:
             if path.exists():
                 shutil.copymode(path, draft)
@@ -58,8 +118,6 @@ def whole_file(path: Path | None) -> Iterator[IO[bytes]]:
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 # %% ../../nbs/core/08_writing.ipynb #6dcc4150
 def save_csv(table: Any, path: Path) -> None:

@@ -17,12 +17,11 @@ import pandas as pd
 from ..belief.partition import CredalPartition
 from ..core.arguments import check_n_jobs, checked_grid, generator, is_number, is_whole, require
 from ..core.arrays import Bools, Floats, Ints
-from ..core.blocks import block_size, map_blocks
-from ..estimator import EncodedRows, TableClassifier
-from .evidence import log_support
-from .gating import distinguishability
+from ..core.blocks import block_size, job_size, map_blocks
+from ..core.phrases import phrases
+from ..estimator import EncodedRows, Outcome, TableClassifier
 from .imputation import impute
-from .reasons import reason
+from .reasons import contest, reasons
 from .space import observed_moments
 from .steps import STEPS, Model, Settings, Verdict, decide, learn_model
 from .tuning import DEFAULT_EPSILON, choose_epsilon
@@ -39,14 +38,14 @@ def _checked_settings(eta: Any, epsilon: Any, n_neighbors: Any, strategy: Any, n
     return Settings(float(eta), float(epsilon), int(n_neighbors), strategy)
 
 # %% ../../nbs/method/11_classifier.ipynb #8ff9e964
-def _probabilities(verdict: Verdict) -> Floats:
-    probabilities = verdict.partition(np.arange(verdict.sets.shape[1])).pignistic()
-    tied = np.flatnonzero(probabilities.argmax(axis=1) != verdict.best)
-    probabilities[tied, verdict.best[tied]] = np.nextafter(probabilities[tied].max(axis=1), 1)
+def _probabilities(masses: CredalPartition, best: Ints) -> Floats:
+    probabilities = masses.pignistic()
+    tied = np.flatnonzero(probabilities.argmax(axis=1) != best)
+    probabilities[tied, best[tied]] = np.nextafter(probabilities[tied].max(axis=1), 1)
     return probabilities
 
 # %% ../../nbs/method/11_classifier.ipynb #5f0ef118
-def _use_kernel(n_rows: int, model: Model, masses: bool) -> bool:
+def _use_kernel(n_rows: float, model: Model, masses: bool) -> bool:
     large = n_rows >= 10_000 or n_rows * model.maps.nodes.size >= 10**8
     return large or (not masses and "ccai.method.kernel" in sys.modules)
 
@@ -152,7 +151,7 @@ class CCAIClassifier(TableClassifier):
     ) -> list[np.ndarray]:
         """Decide the rows block by block, and keep only what `read` takes from each verdict."""
         model, settings = self.model_, self._fitted_settings()
-        if not _use_kernel(len(rows), model, masses):
+        if not _use_kernel(job_size(len(rows)), model, masses):
             block_rows = block_size(model.maps.nodes.size)
             return map_blocks(
                 lambda block: read(decide(block, model, settings)), rows[:], block_rows, self.n_jobs
@@ -165,7 +164,10 @@ class CCAIClassifier(TableClassifier):
         return map_blocks(lambda block: read(fast(block)), rows, block_rows, self.n_jobs)
 
     def _verdict(self, rows: Floats | EncodedRows) -> Verdict:
-        return Verdict(*self._decide(rows, attrgetter("step", "support", "best", "sets"), masses=True))
+        step, support, best, sets = self._decide(
+            rows, attrgetter("step", "support", "best", "sets"), masses=True
+        )
+        return Verdict(step, support, best, sets, support[:, :0])
 
     def predict(self, X: Any) -> np.ndarray:
         """(n,) the most probable class of each row, which is always in its set."""
@@ -174,8 +176,11 @@ class CCAIClassifier(TableClassifier):
 
     def predict_proba(self, X: Any) -> Floats:
         """(n, c) pignistic probabilities. They rank the classes, but are not calibrated."""
-        rows = self._read_in_blocks(X)
-        return self._decide(rows, lambda verdict: (_probabilities(verdict),), masses=True)[0]
+
+        def read(verdict: Verdict) -> tuple[Floats]:
+            return (_probabilities(verdict.partition(self.classes_), verdict.best),)
+
+        return self._decide(self._read_in_blocks(X), read, masses=True)[0]
 
     def predict_set(self, X: Any) -> Bools:
         """(n, c) which classes remain for each row, in the order of `classes_`. No set is empty."""
@@ -193,28 +198,37 @@ class CCAIClassifier(TableClassifier):
         `n_missing`; `distinguishability`, the paper's chi; `ignorance`, the mass on all classes together (with
         two classes, on the pair); and `reason`, a sentence.
         """
-        matrix, index = self._read_table(X)
-        verdict, model, settings = self._verdict(matrix), self.model_, self._fitted_settings()
+        return self._explanation(X)
 
-        def contest(rows: Floats) -> tuple[Any, ...]:
-            points = model.space.place(rows)
-            logs = log_support(points, model.prototypes, settings.eta)
-            return *distinguishability(logs), np.isnan(points).any(axis=1), np.exp(logs.max(axis=1))
+    def _outcome(self, rows: EncodedRows, explained: bool) -> Outcome:
+        def read(verdict: Verdict) -> tuple[np.ndarray, ...]:
+            masses = verdict.partition(self.classes_)
+            more = (verdict.step, masses.ignorance, *contest(verdict)) if explained else ()
+            return verdict.best, verdict.sets, _probabilities(masses, verdict.best), *more
 
-        chi, first, second, has_gaps, nearest = map_blocks(
-            contest, matrix, block_size(model.maps.nodes.size), self.n_jobs
+        best, sets, chances, *more = self._decide(matrix := rows[:], read, masses=True)
+        if not explained:
+            return Outcome(best, sets, chances, {})
+        (step, ignorance, chi, first, second, is_far), gaps = more, np.isnan(matrix)
+        has_gaps = gaps[:, np.unique(self.model_.space.feature)].any(axis=1)
+        facts = (
+            step,
+            first,
+            second,
+            chi <= self._fitted_settings().epsilon,
+            has_gaps,
+            best,
+            sets.sum(axis=1),
+            is_far,
         )
-        names = self.classes_.astype(str)
-        facts = zip(verdict.step, zip(names[first], names[second]), chi <= settings.epsilon, has_gaps)
-        return self._answers(verdict.best, verdict.sets, index).assign(
-            step=np.array(STEPS)[verdict.step],
-            n_missing=np.isnan(matrix).sum(axis=1),
-            distinguishability=chi,
-            ignorance=verdict.partition(self.classes_).ignorance,
-            reason=[
-                reason(*row, names[kept].tolist(), m) for row, kept, m in zip(facts, verdict.sets, nearest)
-            ],
-        )
+        details = {
+            "step": phrases(STEPS.__getitem__, step),
+            "n_missing": gaps.sum(axis=1),
+            "distinguishability": chi,
+            "ignorance": ignorance,
+            "reason": reasons(self.classes_.astype(str).tolist(), *facts),
+        }
+        return Outcome(best, sets, chances, details)
 
     def impute_per_class(self, X: Any) -> dict[Any, Any]:
         """For each class label, a copy of X with its gaps filled from that class's map, in X's own units.

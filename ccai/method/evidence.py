@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Floats, Ints
-from .space import LEAST_CATEGORY_VARIANCE, Space, observed_moments
+from .space import LEAST_CATEGORY_VARIANCE, Space
 
 # %% ../../nbs/method/02_evidence.ipynb #19cabc9f
 STAND_IN_SPREAD = 0.3
@@ -27,11 +27,10 @@ class Prototypes:
     share: Floats
 
 
-def learn_prototypes(points: Floats, labels: Ints, space: Space) -> Prototypes:
-    """Sum up each class of the training `points`, (n, q). `labels` run from 0 to c - 1."""
-    origin = np.abs(space.centre / space.unit)
-    overall_mean, overall_spread = observed_moments(points, origin)
-    moments = [observed_moments(points[labels == g], origin) for g in range(labels.max() + 1)]
+def learn_prototypes(matrix: Floats, labels: Ints, space: Space) -> Prototypes:
+    """Sum up each class of the encoded training rows, (n, p). `labels` run from 0 to c - 1."""
+    overall_mean, overall_spread = space.moments(matrix)
+    moments = [space.moments(matrix[labels == g]) for g in range(labels.max() + 1)]
     means, spreads = map(np.array, zip(*moments))
     means = np.where(np.isnan(means), overall_mean, means)
     spreads = np.where(np.isnan(spreads), overall_spread, spreads)

@@ -247,7 +247,13 @@ def _compile(function: Callable[..., None]) -> Callable[..., None]:
     )
     model = (i1, i1, f1, f1, f1, f2, f2, f3, f3, types.float64)
     settings = (types.float64, types.float64, types.intp, types.float64)
-    results = (types.intp[::1], types.float64[:, ::1], types.intp[::1], types.boolean[:, ::1])
+    results = (
+        types.intp[::1],
+        types.float64[:, ::1],
+        types.intp[::1],
+        types.boolean[:, ::1],
+        types.float64[:, ::1],
+    )
     return kernel(function, types.void(rows, *model, *settings, *results))
 
 # %% ../../nbs/method/08_kernel.ipynb #180975fa
@@ -257,7 +263,7 @@ def _decide_rows(
     feature: Ints, category: Ints, centre: Floats, unit: Floats, share: Floats,
     means: Floats, precisions: Floats, nodes: Floats, offsets: Floats, rate: float,
     eta: float, cut: float, n_neighbors: int, log_gate: float,
-    step: Ints, support: Floats, best: Ints, sets: Bools,
+    step: Ints, support: Floats, best: Ints, sets: Bools, first_logs: Floats,
 ) -> None:  # fmt: skip
     c, _, q = nodes.shape
     points, squares, logs = np.zeros((q, TILE)), np.empty((c, TILE)), np.empty((c, TILE))
@@ -274,6 +280,8 @@ def _decide_rows(
             _place_tile(matrix[i : i + TILE], feature, category, centre, unit, points)
             _measure_tile(points, means, precisions, share, squares, count)
             _rank_tile(squares, count, eta, logs, top)
+        for g in range(first_logs.shape[1]):
+            first_logs[i, g] = logs[g, r] if count[r] else -np.inf
         if count[r] == 0:
             step[i], best[i] = NONE, 0
             sets[i] = True
@@ -300,7 +308,7 @@ def _decide_rows(
 def compiled_decider(
     model: Model, settings: Settings, with_support: bool = True
 ) -> Callable[[Floats], Verdict]:
-    """A fast equivalent of `decide` for this model. Without support, the verdicts' `support` has no columns."""
+    """A fast equivalent of `decide` for this model. Without support, the verdicts' supports have no columns."""
     space, prototypes, nodes = model.space, model.prototypes, model.maps.nodes
     c, offsets = len(nodes), (nodes - prototypes.means[:, None]) / prototypes.spreads[:, None]
     arrays: list[Any] = [space.feature, space.category, space.centre, space.unit, prototypes.share]
@@ -313,7 +321,7 @@ def compiled_decider(
         n = len(matrix)
         step, best = np.empty(n, np.intp), np.empty(n, np.intp)
         support, sets = np.zeros((n, c if with_support else 0)), np.zeros((n, c), dtype=bool)
-        _decide_rows(matrix, *arguments, step, support, best, sets)
-        return Verdict(step, support, best, sets)
+        _decide_rows(matrix, *arguments, step, support, best, sets, first_logs := np.empty_like(support))
+        return Verdict(step, support, best, sets, first_logs)
 
     return decide_rows

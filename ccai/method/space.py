@@ -57,6 +57,20 @@ class Space:
         with np.errstate(over="ignore"):
             return np.clip((values - self.centre) / self.unit, -FARTHEST, FARTHEST)
 
+    def moments(self, matrix: Floats) -> tuple[Floats, Floats]:
+        """The `observed_moments` of the rows' points. Categories are counted, as their points may not fit in memory."""
+        means, spreads, own = np.empty(len(self.unit)), np.empty(len(self.unit)), self.category < 0
+        numbers = Space(self.feature[own], self.category[own], self.centre[own], self.unit[own])
+        means[own], spreads[own] = observed_moments(
+            numbers.place(matrix), np.abs(numbers.centre / numbers.unit)
+        )
+        for j in np.unique(self.feature[~own]):
+            own, seen = self.feature == j, matrix[~np.isnan(matrix[:, j]), j].astype(int)
+            counts = np.bincount(seen, minlength=self.category[own].max() + 1)[self.category[own]]
+            share = counts / (len(seen) or np.nan)
+            means[own], spreads[own] = share / self.unit[own], np.sqrt(share * (1 - share)) / self.unit[own]
+        return means, spreads
+
     def restore(self, points: Floats, default: Floats) -> Floats:
         """(n, p) encoded rows for complete points. Features with no coordinate take `default`, (p,)."""
         values = points * self.unit + self.centre

@@ -41,9 +41,8 @@ def learn_model(
 ) -> Model:
     """Train on encoded rows, (n, p), whose `labels` run from 0 to c - 1."""
     space = learn_space(matrix, n_categories, scale)
-    points = space.place(matrix)
-    prototypes = learn_prototypes(points, labels, space)
-    return Model(space, prototypes, learn_maps(points, labels, prototypes.means, grid, rng))
+    prototypes = learn_prototypes(matrix, labels, space)
+    return Model(space, prototypes, learn_maps(matrix, labels, prototypes.means, grid, rng, space.place))
 
 # %% ../../nbs/method/07_steps.ipynb #fb95957f
 STEPS = ("none", "direct", "impute")
@@ -58,6 +57,7 @@ class Verdict:
     support: Floats  # (n, c)
     best: Ints  # (n,)
     sets: Bools  # (n, c)
+    first_logs: Floats  # (n, c) the log supports in step 1
 
     def partition(self, classes: np.ndarray, index: pd.Index | None = None) -> CredalPartition:
         """The rows' masses, by the rule of the step that decided each."""
@@ -92,7 +92,7 @@ def decide(matrix: Floats, model: Model, settings: Settings) -> Verdict:
 
     unclear = step == IMPUTE
     edited, reliability = impute(points[unclear], model.maps, settings.n_neighbors)
-    log_supports = log_support(edited, model.prototypes, settings.eta)
-    support[unclear], best[unclear] = weigh(log_supports, reliability, settings.epsilon)
+    second_logs = log_support(edited, model.prototypes, settings.eta)
+    support[unclear], best[unclear] = weigh(second_logs, reliability, settings.epsilon)
     sets[unclear] = winning_sets(support[unclear], best[unclear])
-    return Verdict(step, support, best, sets)
+    return Verdict(step, support, best, sets, log_supports)

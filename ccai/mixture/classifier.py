@@ -18,9 +18,10 @@ from ..belief.consonant import ConsonantMasses
 from ..belief.partition import CredalPartition, membership
 from ..core.arguments import check_n_jobs, generator, is_number, require
 from ..core.arrays import Bools, Floats, Ints
-from ..core.blocks import block_size, map_blocks
+from ..core.blocks import block_size, job_size, map_blocks
 from ..core.notices import notify
-from ..estimator import EncodedRows, TableClassifier
+from ..core.phrases import phrases
+from ..estimator import EncodedRows, Outcome, TableClassifier
 from . import reasons
 from .decisions import Rule, read_loss
 from .forecast import fill_gaps
@@ -189,7 +190,7 @@ class CredalMixtureClassifier(TableClassifier):
         """
         check_n_jobs(self.n_jobs)
         model, log_prior = self.model_, _log_prior(self.class_counts_, self.classes_, self.class_weight)
-        reader, rates = Reader(model.experts, len(rows) * effort), model.experts.gap_rates
+        reader, rates = Reader(model.experts, job_size(len(rows)) * effort), model.experts.gap_rates
 
         def work(whole: Floats) -> tuple[np.ndarray, ...]:
             block = whole.take(model.columns, axis=1)
@@ -236,33 +237,38 @@ class CredalMixtureClassifier(TableClassifier):
         `key_features`, the cells or gaps that weighed most, each with what it adds to the prediction's log odds; and
         `reason`, in words.
         """
-        rows, index = self._read_table(X)
-        model, rule, names = self.model_, self._rule(), self._names()
+        return self._explanation(X)
+
+    def _outcome(self, rows: EncodedRows, explained: bool) -> Outcome:
+        matrix, model, rule = rows[:], self.model_, self._rule()
+
+        def decided(_: Floats, chances: Floats, step: Ints, predict: Predict) -> tuple[np.ndarray, ...]:
+            return rule.answers(chances), rule.sets(chances), chances, step
+
+        # Decided apart from the weighing, and so exactly as the other methods decide them.
+        best, sets, chances, step = self._map(matrix, decided)
+        if not explained:
+            return Outcome(best, sets, chances, {})
         features, telling = reasons.weighed_features(model), reasons.telling_gaps(model.experts)
-        read, reader = [names[j] for j in model.columns], Reader(model.experts, len(rows))
+        reader, names = Reader(model.experts, job_size(len(rows))), self._names()
 
         def weigh(block: Floats, chances: Floats, step: Ints, predict: Predict) -> tuple[np.ndarray, ...]:
             best = rule.answers(chances)
             weights = reasons.cell_weights(block, chances, best, predict, features)
             weights += reasons.gap_weights(block, chances, best, predict, model.experts, telling)
-            keys = reasons.key_features(weights, np.isnan(block), read)
-            return np.array(keys, dtype=object), unusual(block, model, reader)
+            return *reasons.heaviest(weights, np.isnan(block)), unusual(block, model, reader)
 
-        # Decided apart from the weighing, and so exactly as the other methods decide them.
-        chances, step = self._map(rows, lambda _, chances, step, predict: (chances, step))
-        keys, odd = self._map(rows, weigh, effort=1 + len(features))
-        best, sets, labels = rule.answers(chances), rule.sets(chances), self.classes_.astype(str)
-        by_cost = (chances * sets).max(axis=1) < chances.max(axis=1)
-        facts = zip(step, sets, (chances * sets).sum(axis=1), keys, odd.tolist(), by_cost)
-        texts = [reasons.reason(k, labels[kept].tolist(), *rest) for k, kept, *rest in facts]
-        return self._answers(best, sets, index).assign(
-            step=np.array(STEPS)[step],
-            n_missing=np.isnan(rows).sum(axis=1),
-            probability=chances[np.arange(len(best)), best],
-            unusual=odd,
-            key_features=keys.astype(str),
-            reason=np.array(texts, dtype=object),
-        )
+        cells, tenths, lacks, odd = self._map(matrix, weigh, effort=1 + len(features))
+        keys = reasons.key_features(cells, tenths, lacks, [names[j] for j in model.columns])
+        details = {
+            "step": phrases(STEPS.__getitem__, step),
+            "n_missing": np.isnan(matrix).sum(axis=1),
+            "probability": chances[np.arange(len(best)), best],
+            "unusual": odd,
+            "key_features": keys,
+            "reason": reasons.reasons(step, sets, chances, self.classes_.astype(str), keys, odd),
+        }
+        return Outcome(best, sets, chances, details)
 
     def typicality(self, X: Any) -> Floats:
         """(n,) p-values: small for a row unlike the training rows, such as one from a class never seen.

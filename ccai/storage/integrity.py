@@ -12,6 +12,7 @@ import numpy as np
 
 from ..conformal.classifier import ConformalClassifier
 from ..conformal.thresholds import LADDER, N_HATS
+from ..core.arguments import is_whole
 from ..core.arrays import Ints
 from ..method.classifier import CCAIClassifier
 from ..method.space import Space
@@ -131,14 +132,25 @@ def _check_mixture(mixture: Mixture, c: int, n_categories: Ints) -> None:
 # %% ../../nbs/storage/01_integrity.ipynb #ad9eaa2d
 def _check_calibration(model: ConformalClassifier, c: int, p: int) -> None:
     held, learnt, n = model.calibration_, model.thresholds_, len(model.calibration_.labels)
-    _expect(held.rows.shape == held.gaps.shape == (n, p) and held.groups.shape == (n,), "calibration rows")
-    _expect(_within(held.labels, c), "calibration rows")
+    sizes, whole = model.schema_.n_categories, (held.labels, held.groups)
+    _expect(n and _shaped((n, p), held.rows) and not np.isinf(held.rows).any(), "calibration rows")
+    _expect(held.gaps.dtype == bool and held.gaps.shape == (n, p), "calibration rows")
+    _expect((held.gaps >= np.isnan(held.rows)).all(), "calibration rows")
+    codes = np.nan_to_num(held.rows[:, sizes > 0])
+    _expect(((codes % 1 == 0) & (codes >= 0) & (codes < sizes[sizes > 0])).all(), "calibration rows")
+    _expect(_shaped((n,), *whole, kind="i") and _within(held.labels, c), "calibration labels")
+    _expect((held.groups >= 0).all() and is_whole(held.seed) and held.seed >= 0, "calibration groups")
+    _expect(is_whole(held.most_gaps) and 0 <= held.most_gaps <= p, "calibration gaps")
     if learnt is not None:
         s, kinds = c if learnt.per_class else 1, 2 + len(learnt.lacking)
         _expect(
             learnt.read.shape == (p,) and _within(learnt.lacking, p) and _within(learnt.columns, p),
             "thresholds",
         )
+        _expect(
+            all(a.dtype.kind == "i" and a.ndim == 1 for a in (learnt.lacking, learnt.columns)), "thresholds"
+        )
+        _expect(learnt.read.dtype == bool and (learnt.counts >= 0).all(), "thresholds")
         _expect(learnt.limits.shape == learnt.counts.shape == (s, kinds), "thresholds")
         _expect(_shaped((s, N_HATS + 2 * len(learnt.columns)), learnt.coefficients), "thresholds")
         _expect(_shaped((s, len(LADDER)), learnt.ladders), "thresholds")
@@ -163,3 +175,4 @@ def check_model(model: Any) -> None:
         _expect(isinstance(model, ConformalClassifier), "parts")
         _check_calibration(model, c, p)
         check_model(fitted)
+        _expect(np.isin(fitted.classes_, model.classes_).all() and len(fitted.schema_.columns) == p, "parts")
