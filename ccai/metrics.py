@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.pipeline import Pipeline
 
 from .core.arrays import Bools, Floats, Ints
 
@@ -96,6 +95,8 @@ def best_sets(probabilities: ArrayLike, pair_reward: float = 0.65) -> Bools:
 # %% ../nbs/metrics.ipynb #c9b24a05
 def predict_set(estimator: Any, X: Any) -> Bools:
     """(n, c) sets from any fitted classifier, pipeline or search, in the order of its `classes_`."""
+    from sklearn.pipeline import Pipeline
+
     if hasattr(estimator, "predict_set"):
         return estimator.predict_set(X)
     if hasattr(estimator, "best_estimator_"):

@@ -5,6 +5,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.pipeline import make_pipeline
@@ -110,3 +111,11 @@ def test_warnings_point_at_the_callers_line(model):
     with pytest.warns(DataWarning) as in_blocks:
         pipeline.predict(X.sample(20_000, replace=True, random_state=0).assign(coat="scales"))
     assert {warning.filename for warning in [*fitting, *in_blocks]} == {__file__}
+
+
+def test_an_arrow_table_is_matched_by_name():
+    X = pd.DataFrame({"kg": [3, 4, 30, 35.0], "cm": [60, 55, 24, None], "coat": list("aabb")})
+    model = CCAIClassifier().fit(pa.table(X), list("ccdd"))
+    assert model.feature_names_in_.tolist() == list(X)
+    assert model.predict(pa.table(X[["cm", "coat", "kg"]])).tolist() == list("ccdd")
+    assert model.impute_per_class(pa.table(X))["d"]["cm"].to_pylist() == pytest.approx([60, 55, 24, 24])

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from commands import answers, ccai, refusal
 
-from ccai.core.notices import DataWarning
+from ccai import CCAIClassifier, DataWarning, read_table
 from ccai.files.training import read_training
 
 pytestmark = pytest.mark.filterwarnings("ignore::ccai.DataWarning")
@@ -76,3 +76,45 @@ def test_knowledge_workbook(data_dir):
         "classify", path, path, "--target", "UNS", "--sheet", "Training_Data", "--new-sheet", "Test_Data"
     )
     assert len(answers(result)) == 145 and "'Very Low' and 'very_low'" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "target", "shape", "n_unlabelled", "categories", "left_out"),
+    [
+        ("titanic_train.csv", "Survived", (891, 7), 0, {"Sex": 2}, "Ticket"),
+        ("loan_train.csv", "Loan_Status", (588, 11), 0, {"Dependents": 4}, "Loan_ID"),
+        ("pima.csv", "9", (768, 8), 0, {}, None),
+        ("water.csv", "is_safe", (498, 20), 3, {}, None),
+        ("readmission.csv", "readmitted", (500, 47), 0, {"diag_1": 152}, "rowID"),
+        ("film_survey.csv", "Gender", (354, 36), 46, {"Age": 4}, "RespondentID"),
+        ("heart_disease.tab", "diameter narrowing", (303, 13), 0, {"exerc ind ang": 2}, None),
+        ("bankloan.sav", "default", (700, 11), 150, {"ed": 5}, None),
+        ("hotel.dta", "v1", (17, 4), 0, {"v2": 5}, None),
+    ],
+)
+def test_files_as_people_keep_them(data_dir, name, target, shape, n_unlabelled, categories, left_out):
+    training = read_training(data_dir / "raw" / name, target, unlabelled="keep")
+    assert (training.features.shape, len(training.unlabelled_cells)) == (shape, n_unlabelled)
+    assert {name: len(training.features[name].cat.categories) for name in categories} == categories
+    assert left_out in training.left_out if left_out else not training.left_out
+
+
+@pytest.mark.parametrize(
+    ("name", "target", "n_rows"), [("titanic", "Survived", 418), ("loan", "Loan_Status", 26)]
+)
+def test_a_competitions_two_files(data_dir, name, target, n_rows):
+    files = (data_dir / "raw" / f"{name}_{part}.csv" for part in ("train", "test"))
+    assert len(answers(ccai("classify", *files, "--target", target))) == n_rows
+
+
+def test_pimas_zeros(data_dir):
+    with pytest.warns(DataWarning, match="--missing-in 2,3,4,5,6 0"):
+        read_training(data_dir / "raw/pima.csv", "9")
+    gaps = read_table(data_dir / "raw/pima.csv", missing_in={range(2, 7): 0}).isna().sum()
+    assert gaps.tolist() == [0, 5, 35, 227, 374, 11, 0, 0, 0]
+
+
+def test_grades_beside_other_in_a_frame(data_dir):
+    table = pd.read_csv(data_dir / "applied/youth_survey.csv.gz")
+    model = CCAIClassifier().fit(table[["grade", "age"]], table["class"])
+    assert sorted(model.schema_.columns[0].categories) == ["10", "11", "12", "9", "other"]

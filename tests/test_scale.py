@@ -89,6 +89,18 @@ def test_dask_frames(model, dask_client):
     assert len(dask_client.nthreads()) == 2
 
 
+def test_dask_results_declare_their_types(model, tmp_path):
+    rows = MIXED.assign(proline=MIXED["proline"].round().astype("Int64"))
+    rows = pd.concat([model.schema_.fill(rows[:40], np.zeros((40, 14))).astype(rows.dtypes), rows[40:]])
+    lazy = dd.from_pandas(rows, npartitions=5)
+    filled = model.impute(lazy) if hasattr(model, "impute") else model.impute_per_class(lazy)["a"]
+    results = [model.explain(lazy), model.predict(lazy).to_frame(), model.predict_set(lazy), filled]
+    for k, result in enumerate(results):
+        assert all(part.compute().dtypes.equals(result.dtypes) for part in result.partitions)
+        result.to_parquet(tmp_path / str(k))
+        assert len(pd.read_parquet(tmp_path / str(k))) == len(rows)
+
+
 def test_dask_arrays(unfitted, dask_client):
     X = NUMBERS.to_numpy()
     model, lazy = clone(unfitted).fit(X, Y), da.from_array(X, chunks=(50, 5))

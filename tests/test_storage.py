@@ -69,6 +69,28 @@ def test_a_loaded_model_is_the_saved_one(name, table, tmp_path):
     assert (tmp_path / "second").read_bytes() == (tmp_path / "first").read_bytes()
 
 
+@pytest.mark.parametrize(
+    ("part", "change"),
+    [
+        ("labels", lambda labels: labels + 9),
+        ("labels", lambda labels: labels / 2),
+        ("groups", lambda groups: groups[1:]),
+        ("groups", lambda groups: -1 - groups),
+        ("rows", lambda rows: rows + 99),
+        ("rows", lambda rows: rows.astype(str)),
+        ("gaps", lambda gaps: gaps.astype(int)),
+        ("seed", lambda _: "seven"),
+        ("most_gaps", lambda _: -1),
+    ],
+)
+def test_calibration_rows_are_checked_on_loading(table, tmp_path, part, change):
+    model = ConformalClassifier(CCAIClassifier(), coverage=0.8).fit(*table)
+    vars(model.calibration_)[part] = change(getattr(model.calibration_, part))
+    save(model, tmp_path / "model")
+    with pytest.raises(ValueError, match="damaged.*calibration"):
+        load(tmp_path / "model")
+
+
 def test_the_command_line_and_python_share_models(table, saved, tmp_path):
     X, y = table
     rows = hide_cells(X, share=0.3).dropna(how="all")

@@ -20,6 +20,7 @@ from ccai.cli.options import (
     reading_options,
     training_options,
 )
+from .startup import import_sklearn_lightly
 
 if TYPE_CHECKING:
     from ccai.files.training import Training
@@ -72,6 +73,7 @@ def classify(
 
     Without NEW, classify the rows of TRAIN whose target is blank. A file named - is standard input.
     """
+    import_sklearn_lightly()
     from ccai.cli.answers import Answerer, answer_file, decimal_of
     from ccai.core.writing import check_output
     from ccai.files.saving import check_sheet_rows, format_of, save_parts
@@ -115,6 +117,7 @@ def classify(
 @training_options
 def fit(train: Path, output: Path, skip_unlabelled: bool, **options: Any) -> None:
     """Learn from TRAIN and save the model."""
+    import_sklearn_lightly()
     from ccai.core.writing import check_output
     from ccai.files.training import read_training
     from ccai.storage.archive import write_model
@@ -141,6 +144,7 @@ def predict(model: Path, new: Path, output: Path | None, brief: bool, **options:
 
     The marks given to --missing and --missing-in in training still apply. A file named - is standard input.
     """
+    import_sklearn_lightly()
     from ccai.cli.answers import Answerer, answer_file
     from ccai.core.writing import check_output
     from ccai.files.saving import format_of, save_parts

@@ -122,6 +122,7 @@ def command(
     """Rank the methods on your own TABLE, by cross-validation."""
     import pyarrow as pa
 
+    from ccai.core.progress import is_watched
     from ccai.core.writing import check_output
     from ccai.evaluation.protocol import compare
     from ccai.evaluation.strong import contenders
@@ -156,7 +157,7 @@ def command(
         "random_state": seed,
         "n_jobs": jobs or -1,
     }
-    scores = ranked(compare(chosen, X, y, hide=hide, progress=True, groups=groups, **settings))
+    scores = ranked(compare(chosen, X, y, hide=hide, progress=is_watched(), groups=groups, **settings))
     click.echo(f"{len(X)} rows, {X.shape[1]} features, {len(counts)} classes, {gaps:.1%} of cells missing")
     by_group = "" if groups is None else f" of {groups.nunique()} groups"
     click.echo(f"{repeats} x {folds}-fold cross-validation{by_group}\n{as_text(scores)}")

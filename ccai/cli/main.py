@@ -14,7 +14,7 @@ from typing import Any
 import click
 
 from .. import __version__
-from . import classify, demo, evaluate, reproduce
+from . import classify, demo, evaluate, reproduce, startup
 
 # %% ../../nbs/cli/09_main.ipynb #58a485cf
 class BadInput(click.ClickException):
@@ -29,6 +29,8 @@ class Commands(click.Group):
     def main(self, *args: Any, **options: Any) -> Any:
         if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
             sys.stdout.reconfigure(errors="backslashreplace")  # an old console lacks most characters
+        if not args and options.get("args") is None:  # not called from another program
+            startup.spare_the_collector()
         return super().main(*args, **options)
 
     def invoke(self, ctx: click.Context) -> Any:

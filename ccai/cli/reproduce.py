@@ -93,6 +93,7 @@ def command(
     """
     from joblib import parallel_config
 
+    from ccai.core.progress import is_watched
     from ccai.experiments.runner import reproduce
 
     if datasets and experiments and 3 not in experiments:
@@ -116,7 +117,7 @@ def command(
             download=not offline,
             n_jobs=jobs or -1,
             checkpoints=output / "checkpoints",
-            progress=True,
+            progress=is_watched(),
         )
     write_files(run, output)
     click.echo(report(run))

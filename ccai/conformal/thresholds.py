@@ -11,7 +11,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import expit, logit
 
 from ccai.conformal.calibration import (
@@ -34,6 +33,7 @@ SMOOTHING = 0.04
 
 def fit_quantile(design: Floats, targets: Floats, weights: Floats, level: float, ridge: Floats) -> Floats:
     """(d,) coefficients for the quantile `level` of the targets."""
+    from scipy.optimize import minimize
 
     def objective(coefficients: Floats) -> tuple[float, Floats]:
         above = (targets - design @ coefficients) / SMOOTHING

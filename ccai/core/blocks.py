@@ -14,7 +14,6 @@ from itertools import islice
 from typing import Any, TypeVar
 
 import numpy as np
-from joblib import effective_n_jobs
 
 from .arrays import Ints
 from .notices import held_notices, notify
@@ -47,6 +46,7 @@ def map_blocks(
     """Apply `work` to slices of `matrix`, on as many threads as `n_jobs` allows, and join each of its results."""
     if len(matrix) <= block_rows:
         return list(work(matrix[:]))
+    from joblib import effective_n_jobs
 
     def quietly(start: int) -> tuple[tuple[np.ndarray, ...], list[Any]]:
         return _holding_notices(lambda: work(matrix[start : start + block_rows]))

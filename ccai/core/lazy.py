@@ -34,7 +34,24 @@ def _answer(block: Any, model: Any, ask: Callable[[Any, Any], Any]) -> Any:
     return pd.DataFrame(result, index=block.index, columns=model.classes_)
 
 # %% ../../nbs/core/07_lazy.ipynb #f92c57c2
-def _map_partitions(model: Any, X: Any, ask: Callable[[Any, Any], Any]) -> Any:
+def _with_filled_types(filled: Any, model: Any) -> Any:
+    """A partition's types depend on whether it had gaps to fill, so all are given the same."""
+    import dask.dataframe as dd
+
+    meta, schema = dd.utils.clear_known_categories(filled._meta), model.schema_
+    kinds = {meta.columns[j]: column.kind for j, column in zip(schema.locate(meta), schema.columns)}
+    types = {
+        name: own for name, own in meta.dtypes.items() if isinstance(own, pd.StringDtype | pd.BooleanDtype)
+    }
+    types |= {
+        name: np.dtype(float)
+        for name, kind in kinds.items()
+        if kind == "number" and meta[name].dtype.kind in "iuf"
+    }
+    return filled.map_partitions(pd.DataFrame.astype, types, meta=meta.astype(types), enforce_metadata=False)
+
+
+def _map_partitions(model: Any, X: Any, ask: Callable[[Any, Any], Any], fills: bool = False) -> Any:
     import dask
     import dask.array as da
     import dask.dataframe as dd
@@ -45,14 +62,15 @@ def _map_partitions(model: Any, X: Any, ask: Callable[[Any, Any], Any]) -> Any:
     X = X.rechunk({1: -1}) if is_array else X
     empty = _answer(np.empty((0, X.shape[1]), X.dtype) if is_array else dd.utils.make_meta(X), model, ask)
     if isinstance(empty, dict):
-        return {key: _map_partitions(model, X, lambda m, x, key=key: ask(m, x)[key]) for key in empty}  # type: ignore[misc]
+        return {key: _map_partitions(model, X, lambda m, x, key=key: ask(m, x)[key], fills) for key in empty}  # type: ignore[misc]
     shared = dask.delayed(copy(model), traverse=False)
     if isinstance(empty, np.ndarray):
         shape: Any = {"drop_axis": 1} if empty.ndim == 1 else {"chunks": (X.chunks[0], empty.shape[1:])}
         return da.map_blocks(_answer, X, shared, ask, meta=empty, dtype=empty.dtype, **shape)
     frame = dd.from_dask_array(X) if is_array else X
     if isinstance(empty, pd.DataFrame | pd.Series):
-        return frame.map_partitions(_answer, shared, ask, meta=empty, enforce_metadata=False)
+        answers = frame.map_partitions(_answer, shared, ask, meta=empty, enforce_metadata=False)
+        return _with_filled_types(answers, model) if fills else answers
     return dask.delayed(type(empty)._join)(
         *(dask.delayed(_answer)(part, shared, ask) for part in frame.to_delayed())
     )
@@ -66,6 +84,9 @@ def lazy_on_dask(method: Callable[..., Any]) -> Callable[..., Any]:
     def dispatch(self: Any, X: Any, *args: Any, **options: Any) -> Any:
         if not is_dask(X):
             return method(self, X, *args, **options)
-        return _map_partitions(self, X, lambda model, block: getattr(model, name)(block, *args, **options))
+        fills = name.startswith("impute")
+        return _map_partitions(
+            self, X, lambda model, block: getattr(model, name)(block, *args, **options), fills
+        )
 
     return dispatch

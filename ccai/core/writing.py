@@ -48,7 +48,7 @@ def check_output(path: Path | None, inputs: Iterable[Path | None]) -> None:
     if path is None:
         return
     if not _is_stream(path):
-        if not (folder := path.resolve().parent).is_dir():
+        if not (folder := Path(os.path.realpath(path)).parent).is_dir():
             raise ValueError(f"{path} cannot be written: there is no folder {path.parent}.")
         if not os.access(folder, os.W_OK):
             raise ValueError(f"{path} cannot be written: the folder {folder} is read-only.")
@@ -104,7 +104,7 @@ def whole_file(path: Path | None) -> Iterator[IO[bytes]]:
         with _spooled(path) as spool:
             yield spool
         return
-    _check_not_protected(path := path.resolve())
+    _check_not_protected(path := Path(os.path.realpath(path)))
     draft = path.with_name(f".ccai-{secrets.token_hex(6)}.part")
     with _removed_at_end(draft):
         try:

@@ -60,7 +60,6 @@ class Body:
     problems: Problems
     unit: str = "line"
     keep: Collection[str] = ()
-    to_classify: bool = False
     _ragged: dict[int, int] = field(default_factory=dict)  # the length of the row in each such line
     _noticed: set[str] = field(default_factory=set)
 
@@ -117,7 +116,7 @@ class Body:
 
     @property
     def _keeps_empty(self) -> bool:
-        return self.to_classify and self.heading.is_gappy and len(self.names) > 1
+        return self.heading.is_gappy and len(self.names) > 1
 
     def _data(self, block: Block) -> Iterator[Block]:
         skipped = np.zeros(len(block), dtype=bool)

@@ -11,6 +11,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -117,7 +118,11 @@ class Block:
 
     def array(self, column: str | int) -> pa.Array:
         """One column, by name or position."""
-        return as_array(self.cells.column(column))
+        return self._arrays[column if isinstance(column, str) else self.cells.field(column).name]
+
+    @cached_property
+    def _arrays(self) -> dict[str, pa.Array]:
+        return dict(zip(self.cells.column_names, map(as_array, self.cells.columns)))
 
     def series(self, cells: pa.Array, name: str) -> pd.Series:
         """A column for these rows, as text that knows its name and lines."""
@@ -130,16 +135,15 @@ class Block:
     def take(self, rows: slice | Bools) -> "Block":
         """Only these rows."""
         if isinstance(rows, slice):
-            return Block(self.cells[rows], self.index[rows])
+            is_all = len(self.index[rows]) == len(self)
+            return self if is_all else Block(self.cells[rows], self.index[rows])
         return self if rows.all() else Block(self.cells.filter(pa.array(rows)), self.index[rows])
 
     def replace(self, columns: Mapping[str, pa.Array]) -> "Block":
         """With other cells in some columns."""
-        if not columns:
+        if all(cells is self._arrays[name] for name, cells in columns.items()):
             return self
-        return Block(
-            pa.table(dict(zip(self.cells.column_names, self.cells.columns)) | dict(columns)), self.index
-        )
+        return Block(pa.table(self._arrays | dict(columns)), self.index)
 
 
 def join_blocks(blocks: Sequence[Block]) -> Block:

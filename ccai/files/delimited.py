@@ -74,12 +74,17 @@ def _parse_at_once(chunk: str, delimiter: str, start: int, width: int) -> Block 
     elif '"' in chunk and ' "' in chunk and re.search(rf'[\n{re.escape(delimiter)}] +"', "\n" + chunk):
         return None
     content, names = chunk.encode(), list(map(str, range(width)))
-    ends = np.flatnonzero(np.frombuffer(content, np.uint8) == ord("\n"))
-    lines = start + np.flatnonzero(np.diff(ends, prepend=-1) > 1)
+    codes = np.frombuffer(content, np.uint8)
+    ends = [
+        at + np.flatnonzero(codes[at : at + 2**18] == ord("\n")) for at in range(0, len(codes) + 1, 2**18)
+    ]
+    lines = start + np.flatnonzero(np.diff(np.concatenate(ends), prepend=-1) > 1)
+    copy = pa.allocate_buffer(len(content))  # a thread of Arrow's must not be the last to hold Python's bytes
+    np.frombuffer(copy, np.uint8)[:] = codes
     try:
         cells = pyarrow.csv.read_csv(
-            pa.py_buffer(content),
-            pyarrow.csv.ReadOptions(column_names=names, block_size=len(content) + 1, use_threads=False),
+            copy,
+            pyarrow.csv.ReadOptions(column_names=names, block_size=len(content) + 1, use_threads=width > 100),
             pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True),
             pyarrow.csv.ConvertOptions(
                 check_utf8=False,

@@ -166,7 +166,12 @@ class FeatureReader:
                 found[name] = self.marks.blank_values(source, numbers[source])
                 self._suspects[source].update(stand_ins(found[name], self._spans.get(name)))
         gaps = np.full(len(block), np.nan)
-        return pd.DataFrame({name: found.get(name, gaps) for name in self.columns}, index=block.index)
+        columns = {name: found.get(name, gaps) for name in self.columns}
+        if columns and all(
+            isinstance(values, np.ndarray) for values in columns.values()
+        ):  # quicker, in one piece
+            return pd.DataFrame(np.stack([*columns.values()]).T, block.index, list(columns), copy=False)
+        return pd.DataFrame(columns, block.index)
 
     def finish(self) -> None:
         """Give the notices that concern the whole file."""

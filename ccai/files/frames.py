@@ -50,7 +50,8 @@ def _labels(labels: pd.Series) -> Any:
 
 
 def _as_frame(study: Study) -> pd.DataFrame:
-    features, names = study.features.reset_index(drop=True), study.written.cells.column_names
+    features, names = study.features, study.written.cells.column_names
+    features.index = pd.RangeIndex(len(features))
     others = [name for name in names if name not in features]
     rest = {
         name: _labels(study.labels)

@@ -32,8 +32,9 @@ def _votes(row: list[str], below: list[list[str]]) -> int:
     ):
         return len(row)  # the numbered columns that pandas writes
     total = 0
+    below = [other for other in below if other != row]
     for j, cell in enumerate(row[:200]):
-        column = [other[j] for other in below if j < len(other) and other[j] and other != row]
+        column = [other[j] for other in below if j < len(other) and other[j]]
         if cell and (_is_value(cell) or cell in column):
             total -= 1
         elif cell and (len(set(column)) < len(column) or 2 * sum(map(_is_value, column)) > len(column)):
@@ -51,7 +52,7 @@ def _find_start(
     wanted = {fold(name) for name in names if len(names) > 1 or not _is_value(name)}
 
     def named(k: int) -> int:
-        found = wanted.intersection(map(fold, rows[k]))
+        found = wanted.intersection(map(fold, rows[k] if wanted else ()))
         return len(found) if 2 * len(found) >= len(wanted) or _votes(rows[k], rows[k + 1 :]) >= 0 else 0
 
     if header is not False:
@@ -107,7 +108,7 @@ class Heading:
     first: int  # the line or row from which the data follow
     width: int  # of most rows, which may end with a spare delimiter
     header: list[str]  # as written, since a long export may repeat it
-    is_gappy: bool  # every column has empty cells
+    is_gappy: bool  # it has rows to classify, and every column has empty cells
     declared: list[str] = field(default_factory=list)  # Orange's roles and types
 
 
@@ -117,7 +118,7 @@ def _sample(records: Iterable[Record]) -> tuple[list[int], list[list[str]], dict
     for number, cells in records:
         if last in numbers[-1:] or len(following) < 1000:
             following[last] = number
-        if len(rows) > 200 or (n_cells > 10**5 and len(rows) > 20):
+        if len(rows) > 200 or (n_cells > 50_000 and len(rows) > 12):
             break
         if visible("".join(cells)):
             check_limit(len(cells), MAX_COLUMNS, "It", "columns")
@@ -203,5 +204,5 @@ def find_heading(
     while len(found) > width and not found[-1]:
         found.pop()
     first = numbers[start] if last is None else following.get(last, sys.maxsize)
-    is_gappy = all("" in column for column in zip(*rows[end:]))
+    is_gappy = to_classify and all("" in column for column in zip(*rows[end:]))
     return Heading(found, has_header, first, width, rows[start] if has_header else [], is_gappy, declared)

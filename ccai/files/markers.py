@@ -42,6 +42,8 @@ class Marks:
 
     def of(self, name: str) -> set[str]:
         """The user's marks for a column."""
+        if not self.everywhere and not self.by_column:
+            return set()
         return {
             mark.strip()
             for mark in [*self.everywhere, *(mark for own, mark in self.by_column if own == name)]
@@ -55,7 +57,7 @@ class Marks:
             values = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
             return blanked(cells, pa.array(np.isnan(self.blank_values(name, values))))
         content = bytes_of(cells := as_text(cells))
-        if b"#" in content or b"Err:" in content:
+        if b"#" in content or (b":" in content and b"Err:" in content):
             errors = [
                 text for text in cells.filter(matches(cells, _ERROR)).to_pylist() if text not in self.keep
             ]

@@ -79,6 +79,9 @@ def bare_numbers(cells: pd.Series, unit: str = "", strict: bool = True) -> pd.Se
     )
 
 # %% ../../nbs/files/04_numbers.ipynb #f8b718fd
+_TO_FLOAT = pc.CastOptions.unsafe(pa.float64())
+
+
 def without_gap_words(cells: pa.Array) -> pa.Array:
     """Cells of text, with every usual word for "missing" blanked."""
     return blanked(cells, _are_gap_words(cells))
@@ -89,7 +92,7 @@ def _cast(cells: pa.Array, mark: str) -> Floats | None:
         return None
     try:
         digits = pc.replace_substring(cells, ",", ".") if mark == "," else cells
-        return digits.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        return pc.call_function("cast", [digits], _TO_FLOAT).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         return None
 
@@ -117,10 +120,17 @@ def _evidence(cells: pd.Series) -> str | None:
     return None if (point == comma).all() else "." if point.sum() >= comma.sum() else ","
 
 
+def _holds(cells: pa.Array, character: bytes) -> bool:
+    return cells.type == STRING and character in bytes_of(cells)
+
+
 def _early_evidence(cells: pa.Array) -> str | None:
-    for cell in cells[:64]:
-        if (found := _FRACTION.fullmatch(cell.as_py() or "")) and not ticked_options(found[0]):
+    for k in range(min(len(cells), 64) if cells.type == STRING else 0):
+        found = _FRACTION.fullmatch(cells[k].as_py() or "")
+        if found and (found[1] == "." or not ticked_options(found[0])):
             return found[1]
+        if k == 3 and not (_holds(cells, b".") or _holds(cells, b",")):
+            break
     return None
 
 
@@ -202,15 +212,13 @@ class NumberReader:
         """The values of those columns that are plain, and leave no doubt about their mark."""
         found, doubtful, has_commas = dict[str, Floats](), dict[str, Floats](), False
         for name, cells in columns.items():
-            content = bytes_of(cells) if cells.type == STRING else b""
-            has_marks = b"." in content or b"," in content
-            mark = self.marks.get(name) or self.given or (_early_evidence(cells) if has_marks else None)
+            mark = self.marks.get(name) or self.given or _early_evidence(cells)
             if (values := plain_numbers(cells, mark or ".")) is None:
-                has_commas = has_commas or bool(b"," in content and matches(cells, _grammar(",")).any())
+                has_commas = has_commas or bool(_holds(cells, b",") and matches(cells, _grammar(",")).any())
             elif mark:
                 found[name], self.marks[name] = values, mark
             else:
-                (doubtful if has_marks else found)[name] = values
+                (doubtful if _holds(cells, b".") else found)[name] = values
         if has_commas or self.delimiter == ";" or "," in (self.usual, *self.marks.values()):
             return found
         self.marks |= {name: "." for name, values in doubtful.items() if np.nansum(values % 1)}

@@ -82,7 +82,7 @@ def _names(heading: Heading) -> list[str]:
 
 def _from_pieces(heading: Heading, pieces: Iterable[Block | list[Record]], request: Request) -> Table:
     names, reading, unit = _names(heading), request.reading, "line" if request.reading.delimiter else "row"
-    body = Body(request.name, heading, names, request.problems, unit, reading.keep, bool(request.usual))
+    body = Body(request.name, heading, names, request.problems, unit, reading.keep)
     blocks = body.blocks(_without_skipped(piece, reading) for piece in pieces)
     if not names or (first := next(blocks, None)) is None:
         request.problems.check()

@@ -26,7 +26,7 @@ from ..core.notices import notify
 from ..core.writing import whole_file
 from .cells import STRING, as_array, as_text, bytes_of, matches
 from .numbers import plain_numbers, without_gap_words
-from .output import Part, as_csv
+from .output import Part, write_csv
 
 # %% ../../nbs/files/24_saving.ipynb #261a2099
 _TYPES = (pa.int64(), pa.float64(), pa.date32())
@@ -154,10 +154,10 @@ def _write_csv(parts: Iterable[Part], file: IO[bytes], suffixes: list[str]) -> N
     delimiter = "\t" if ".tsv" in suffixes[-1 - (suffixes[-1:] == [".gz"]) :] else ","
     packed: Any = gzip.GzipFile("", "wb", 3, file, mtime=0) if suffixes[-1:] == [".gz"] else nullcontext(file)
     with packed as stream, ThreadPoolExecutor(1) as pool:
-        writing = pool.submit(int)
+        writing = pool.submit(stream.flush)
         for k, part in enumerate(parts):
             writing.result()
-            writing = pool.submit(lambda part=part, k=k: stream.write(as_csv(part, k == 0, delimiter)))  # type: ignore[misc]
+            writing = pool.submit(write_csv, part, stream, k == 0, delimiter)
         writing.result()
 
 # %% ../../nbs/files/24_saving.ipynb #6e21b89c

@@ -23,6 +23,8 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO, Any
 
+import numpy as np
+
 from ..core.limits import check_unpacked
 from ..core.notices import notify
 
@@ -149,7 +151,10 @@ def _first_fault(file: IO[bytes], encoding: str) -> tuple[int, bytes] | None:
     file.seek(0)
     try:
         for chunk in iter(partial(file.read, 2**20), b""):
-            line += decoder.decode(chunk).count("\n")
+            if encoding == "utf-8" and chunk.isascii() and not decoder.getstate()[0]:
+                line += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))  # much the quicker
+            else:
+                line += decoder.decode(chunk).count("\n")
         decoder.decode(b"", final=True)
     except UnicodeDecodeError as error:
         before = error.object[: error.start]

@@ -249,7 +249,7 @@ def _layout(
 
 
 def _spans(frame: pd.DataFrame, names: list[str]) -> tuple[tuple[str, float, float], ...]:
-    values = frame[names].to_numpy(float)
+    values = (frame if len(names) == frame.shape[1] else frame[names]).to_numpy(float)
     spans = zip(names, np.fmin.reduce(values).tolist(), np.fmax.reduce(values).tolist())
     return tuple(span for span in spans if np.isfinite(span[1]))
 

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from minisom import MiniSom
-from scipy.spatial.distance import cdist
 
 from ..core.arrays import Floats, Ints
 
@@ -46,6 +45,8 @@ def train_map(
 # %% ../../nbs/method/04_maps.ipynb #bf8011b3
 def decay_rate(nodes: Floats) -> float:
     """The paper's lambda for nodes of shape (c, m, q); 0 if they all coincide."""
+    from scipy.spatial.distance import cdist
+
     pooled = np.concatenate(list(nodes))
     twice_the_sum = sum(cdist(own, pooled).sum() for own in nodes)
     return float(len(pooled) * (len(pooled) - 1) / twice_the_sum) if twice_the_sum > 0 else 0.0

@@ -61,8 +61,12 @@ class Verdict:
 
     def partition(self, classes: np.ndarray, index: pd.Index | None = None) -> CredalPartition:
         """The rows' masses, by the rule of the step that decided each."""
+
+        def own(rows: Ints) -> Floats:
+            return self.support.T.take(rows, axis=1).T  # by columns, as NumPy is slow along a short last axis
+
         imputed, others = np.flatnonzero(self.step == IMPUTE), np.flatnonzero(self.step != IMPUTE)
-        parts = [(others, dempster(self.support[others])), (imputed, UnionMasses(self.support[imputed]))]
+        parts = [(others, dempster(own(others))), (imputed, UnionMasses(own(imputed)))]
         return CredalPartition(classes, parts, index)
 
 # %% ../../nbs/method/07_steps.ipynb #e283d14a

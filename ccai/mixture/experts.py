@@ -13,8 +13,6 @@ from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
-from scipy.cluster.vq import vq
-from scipy.spatial.distance import cdist
 
 from ..core.arrays import Floats, Ints
 from ..method.space import Space
@@ -53,6 +51,8 @@ MOST_NODES = 512
 
 def compress(points: Floats, most: int) -> tuple[Floats, Floats]:
     """At most `most` nodes for points in random order, and the share of the points that each stands for."""
+    from scipy.cluster.vq import vq
+
     nodes, counts = points[:most], np.ones(min(len(points), most))
     for _ in range(4 if len(points) > most and points.size else 0):
         nearest = vq(points, nodes, check_finite=False)[0]
@@ -64,6 +64,8 @@ def compress(points: Floats, most: int) -> tuple[Floats, Floats]:
 # %% ../../nbs/mixture/07_experts.ipynb #0f34d053
 def step_covariance(points: Floats, spreads: Floats) -> Floats:
     """(q, q) half the mean square of the steps to near neighbours, among points in random order."""
+    from scipy.spatial.distance import cdist
+
     points = points[: 2 * MOST_NODES]  # so that the steps stay as long as those between nodes
     distances = cdist(points / spreads, points / spreads, "sqeuclidean")
     np.fill_diagonal(distances, np.inf)

@@ -9,7 +9,6 @@ __all__ = ['EXPERT_RIDGE', 'FEATURE_RIDGE', 'BIAS_RIDGE', 'Pool', 'least_log_los
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
 from scipy.special import log_softmax
 
 from ..core.arrays import Floats, Ints
@@ -36,6 +35,8 @@ def least_log_loss(
     design: Floats, offset: Floats, labels: Ints, guess: Floats, ridge: Floats, lowest: Floats
 ) -> Floats:
     """(d,) weights, at least `lowest`, for the scores `design @ weights + offset`; `design` is (n, c, d)."""
+    from scipy.optimize import nnls
+
     (n, c, d), rows = design.shape, np.arange(len(labels))
 
     def objective(weights: Floats) -> tuple[float, Floats]:

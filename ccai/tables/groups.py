@@ -11,10 +11,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn import get_config
-from sklearn.pipeline import Pipeline
-from sklearn.utils.metadata_routing import get_routing_for_object
-from sklearn.utils.validation import has_fit_parameter
 
 from ..core.arrays import Ints
 from ..core.notices import notify
@@ -45,6 +41,11 @@ def encode_groups(groups: Any, index: pd.Index) -> Ints | None:
 # %% ../../nbs/tables/08_groups.ipynb #aa867dfc
 def group_options(model: Any, groups: Ints | None) -> dict[str, Any]:
     """The keyword arguments that give `groups` to `model.fit`; none if it has no use for them."""
+    from sklearn import get_config
+    from sklearn.pipeline import Pipeline
+    from sklearn.utils.metadata_routing import get_routing_for_object
+    from sklearn.utils.validation import has_fit_parameter
+
     if groups is None:
         return {}
     if has_fit_parameter(model, "groups"):
@@ -60,6 +61,8 @@ def group_options(model: Any, groups: Ints | None) -> dict[str, Any]:
 
 def _splits_by_group(model: Any) -> bool:
     """Whether this is a search whose splitter asks for groups."""
+    from sklearn.utils.metadata_routing import get_routing_for_object
+
     cv = getattr(model, "cv", None)
     is_search = hasattr(model, "refit") and hasattr(cv, "split")
     return bool(is_search and get_routing_for_object(cv).consumes("split", ["groups"]))

@@ -44,9 +44,12 @@ _DAY = (
 DATE_FORM = re.compile(rf"({_DAY})([t ,]+{_CLOCK})?|{_CLOCK}", re.IGNORECASE)
 
 # %% ../../nbs/tables/01_text.ipynb #04ac33ee
+_WORD, _HUMP = re.compile(r"[^\W_]+"), re.compile(r"(?<=[a-z])(?=[A-Z])")
+
+
 def name_words(name: object) -> list[str]:
     """The lower-case words of a column's name: "patientID" has "patient" and "id"."""
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).lower())
+    return _WORD.findall(_HUMP.sub(" ", str(name)).lower())
 
 
 def is_named_as_id(name: object) -> bool:
