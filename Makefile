@@ -36,6 +36,7 @@ installs: $(VENV)/.dev
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/scale.py
+	$(BIN)/python benchmarks/files.py
 
 # Renews the lock: the newest releases that settings.ini allows, for every platform and supported Python.
 lock: | $(BIN)/python

@@ -755,6 +755,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '', 'doc_host': '', 'git_url
                                                                               'ccai/files/statistical.py'),
                                         'ccai.files.statistical._value_labels': ( 'files/statistical.html#_value_labels',
                                                                                   'ccai/files/statistical.py'),
+                                        'ccai.files.statistical._without_width': ( 'files/statistical.html#_without_width',
+                                                                                   'ccai/files/statistical.py'),
                                         'ccai.files.statistical.open_statistical': ( 'files/statistical.html#open_statistical',
                                                                                      'ccai/files/statistical.py'),
                                         'ccai.files.statistical.statistical_format': ( 'files/statistical.html#statistical_format',

@@ -2,9 +2,11 @@
 
 import bz2
 import datetime
+import gzip
 import io
 import lzma
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -123,6 +125,15 @@ def test_labels_and_declared_gaps(path, model, kind):
 def test_sas_transport(path):
     pyreadstat.write_xport(PLANTS.fillna({"soil": "", "status": ""}), path)
     assert cells(read(path)[0]) == cells(PLANTS)
+
+
+def test_sas_with_its_catalogue(tmp_path):
+    """The samples were written with the ReadStat library, and the second weight is the special missing value .A."""
+    for name in ("pets.sas7bdat", "formats.sas7bcat"):
+        (tmp_path / name).write_bytes(
+            gzip.decompress((Path(__file__).parent / "samples" / f"{name}.gz").read_bytes())
+        )
+    assert cells(read(tmp_path / "pets.sas7bdat")[0]) == {"kg": [3.5, None, 30], "pet": ["cat", "dog", "dog"]}
 
 
 def test_arff_follows_weka(path):

@@ -120,6 +120,7 @@ def fuzzed(rng):
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("CCAI_FUZZ", 10))))
 def test_damage_ends_in_answers_or_a_refusal(seed, tmp_path):
+    """Each seed tries 20 files. CCAI_FUZZ sets the number of seeds."""
     rng, model = np.random.default_rng(seed), tmp_path / "model"
     ccai("fit", "-", "--target", "status", "-o", model, stdin=plants()[:54].to_csv(index=False))
     for _ in range(20):
@@ -129,5 +130,3 @@ def test_damage_ends_in_answers_or_a_refusal(seed, tmp_path):
             *pick(rng, ("predict", model, path), ("classify", path, "--target", "status")), "-o", out
         )
         assert result.exit_code == 0 or (result.exit_code == 2 and "Error: " in result.stderr)
-        if os.environ.get("LOG") and result.exit_code:
-            open(os.environ["LOG"], "a").write(result.stderr.partition("Error: ")[2])

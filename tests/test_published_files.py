@@ -86,7 +86,7 @@ def test_knowledge_workbook(data_dir):
         ("pima.csv", "9", (768, 8), 0, {}, None),
         ("water.csv", "is_safe", (498, 20), 3, {}, None),
         ("readmission.csv", "readmitted", (500, 47), 0, {"diag_1": 152}, "rowID"),
-        ("film_survey.csv", "Gender", (354, 36), 46, {"Age": 4}, "RespondentID"),
+        ("film_survey.csv", "Gender", (354, 36), 46, {"Which character shot first?": 3}, "RespondentID"),
         ("heart_disease.tab", "diameter narrowing", (303, 13), 0, {"exerc ind ang": 2}, None),
         ("bankloan.sav", "default", (700, 11), 150, {"ed": 5}, None),
         ("hotel.dta", "v1", (17, 4), 0, {"v2": 5}, None),

@@ -45,7 +45,7 @@ def _objects(lines: Iterable[str], is_list: bool, problems: Problems) -> Iterato
             if not all(isinstance(row, dict) for row in rows):
                 raise ValueError("a row must be an object, in braces")
         except (ValueError, RecursionError) as error:
-            subject = "It" if is_list else f"Line {number}"
+            subject = f"Line {getattr(error, 'lineno', 1) if is_list else number}"
             problems.add(
                 f"{subject} is not JSON for a table: {getattr(error, 'msg', error)}.", subject="JSON"
             )

@@ -51,20 +51,19 @@ def _as_statistical() -> Iterator[None]:
         ) from error
 
 # %% ../../nbs/files/16_statistical.ipynb #a3bde45b
+def _without_width(sas_format: str) -> str:
+    return sas_format.upper().rstrip("0123456789.")
+
+
 def _value_labels(about: Any, kind: str, path: Path) -> dict[str, dict[str, str]]:
     import pyreadstat
 
     sets = about.variable_value_labels
     catalogues = [path.with_name(f"{stem}.sas7bcat") for stem in (path.stem, "formats") if path.name]
     if kind in ("sas7bdat", "xport") and (catalogue := next(filter(Path.is_file, catalogues), None)):
-        formats = {
-            name.upper(): each
-            for name, each in pyreadstat.read_sas7bcat(str(catalogue))[1].value_labels.items()
-        }
-        used = {
-            name: re.sub(r"\d*\.?\d*$", "", str(each)).upper()
-            for name, each in about.original_variable_types.items()
-        }
+        listed = pyreadstat.read_sas7bcat(str(catalogue))[1].value_labels
+        formats = {_without_width(name): labels for name, labels in listed.items()}
+        used = {name: _without_width(str(each)) for name, each in about.original_variable_types.items()}
         sets = {name: formats[each] for name, each in used.items() if each in formats}
         notify(f"The labels of values are taken from {catalogue}.")
     return {visible(name): _distinct_labels(labels) for name, labels in sets.items()}
