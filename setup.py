@@ -21,7 +21,7 @@ setup(
     keywords=settings["keywords"].split(),
     python_requires=f">={settings['min_python']}",
     packages=find_packages(include=["ccai", "ccai.*"]),
-    package_data={"": ["py.typed", "*.csv"]},
+    package_data={"": ["py.typed", "*.csv", "*.html"]},
     install_requires=settings["requirements"].split(),
     extras_require={
         key.removesuffix("_requirements"): value.split()

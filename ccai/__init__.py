@@ -13,16 +13,20 @@ if TYPE_CHECKING:
     from .storage.archive import load as load
     from .storage.archive import save as save
     from .core.notices import DataWarning as DataWarning
+    from .evaluation.assessment import Assessment as Assessment
+    from .evaluation.assessment import assess as assess
     from .files.frames import read_table as read_table
     from .tables.gaps import hide_cells as hide_cells
 
 # Names load on first use, so that `ccai --help` does not wait for scikit-learn and pandas.
 _HOMES = {
+    "Assessment": "evaluation.assessment",
     "CCAIClassifier": "method.classifier",
     "ConformalClassifier": "conformal.classifier",
     "CredalMixtureClassifier": "mixture.classifier",
     "CredalPartition": "belief.partition",
     "DataWarning": "core.notices",
+    "assess": "evaluation.assessment",
     "hide_cells": "tables.gaps",
     "load": "storage.archive",
     "read_table": "files.frames",

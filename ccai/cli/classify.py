@@ -21,6 +21,7 @@ from ccai.cli.options import (
     training_options,
 )
 from .startup import import_sklearn_lightly
+from ..core.notices import notify
 
 if TYPE_CHECKING:
     from ccai.files.training import Training
@@ -36,6 +37,9 @@ def _model(options: dict[str, Any]) -> Any:
         raise ValueError("--per-class needs a rate to hold for each class, such as --coverage 0.9.")
     if loss and method != "mixture":
         raise ValueError("--loss needs calibrated probabilities: give --method mixture.")
+    if click.get_current_context().get_parameter_source("method") == click.core.ParameterSource.DEFAULT:
+        advice = "on most tables --method mixture is far more accurate"
+        notify(f"No --method is named, so the paper's CCAI is used; {advice}.", UserWarning)
     if method == "ccai":
         model: Any = ccai.CCAIClassifier(n_jobs=-1)
     else:

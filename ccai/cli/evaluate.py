@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .options import DESTINATION, TABLE, training_options
+from .options import DESTINATION, TABLE, run_options, training_options
 from ..core.notices import notify
 
 if TYPE_CHECKING:
@@ -102,10 +102,7 @@ METHODS = (
     show_default=True,
     help="Sample a longer table to this.",
 )
-@click.option(
-    "--seed", type=click.IntRange(0, 2**32 - 1), default=0, help="Seeds the splits, gaps and models."
-)
-@click.option("-j", "--jobs", type=click.IntRange(1), help="Worker processes.  [default: one a core]")
+@run_options
 @click.option("-o", "--output", type=DESTINATION, help="Also write the scores here: .csv, .xlsx or .parquet.")
 def command(
     table: Path,

@@ -14,7 +14,7 @@ from typing import Any
 import click
 
 from .. import __version__
-from . import classify, demo, evaluate, reproduce, startup
+from . import classify, demo, evaluate, report, reproduce, startup
 
 # %% ../../nbs/cli/09_main.ipynb #58a485cf
 class BadInput(click.ClickException):
@@ -65,6 +65,7 @@ def main() -> None:
 
 for _command in (
     demo.command,
+    report.command,
     classify.classify,
     classify.fit,
     classify.predict,

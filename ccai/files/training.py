@@ -96,6 +96,7 @@ def find_choice(
 class _Survey:
     kinds: dict[str, str] = field(default_factory=dict)  # of each feature: "number", "category", TICK or DATE
     left_out: dict[str, str] = field(default_factory=dict)
+    repeated_id: str | None = None
 
 
 def _is_tick(written: pa.Array, cells: pa.Array, values: Floats | None) -> bool:
@@ -172,7 +173,7 @@ def _announce(survey: _Survey, cells: Block, choice: Choice) -> None:
             for n in cells.cells.column_names
             if n not in numeric or is_named_as_id(n) or is_named_as_subject(n)
         ]
-        warn_of_repeated_ids(
+        survey.repeated_id = warn_of_repeated_ids(
             pd.DataFrame({name: cells.text(name) for name in names if name != choice.target})
         )
 
@@ -264,6 +265,7 @@ class Study:
     labels: pd.Series | None
     left_out: dict[str, str]
     layout: Layout
+    repeated_id: str | None
 
 
 def study_table(table: Table, choice: Choice, unlabelled: str | None = None) -> Study:
@@ -324,7 +326,7 @@ def study_table(table: Table, choice: Choice, unlabelled: str | None = None) -> 
     reader.finish()
     reading = replace(layout.reading, decimal=numbers.mark)
     layout = replace(layout, reading=reading, spans=_spans(features, numeric))
-    return Study(written, cells, features, labels, survey.left_out, layout)
+    return Study(written, cells, features, labels, survey.left_out, layout, survey.repeated_id)
 
 # %% ../../nbs/files/21_training.ipynb #63c6d285
 @dataclass(frozen=True)
@@ -339,6 +341,7 @@ class Training:
     groups: pd.Series | None  # of the labelled rows
     left_out: dict[str, str]  # columns that are no features, and why
     is_typed: bool
+    repeated_id: str | None  # a column that seems to need naming as the group
 
 
 def read_training(
@@ -371,4 +374,5 @@ def read_training(
         groups,
         study.left_out,
         table.is_typed,
+        study.repeated_id,
     )

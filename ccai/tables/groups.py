@@ -98,11 +98,13 @@ def looks_like_repeated_id(cells: pd.Series) -> bool:
     return bool(stems.notna().all() and stems.nunique() == 1)
 
 
-def warn_of_repeated_ids(frame: pd.DataFrame) -> None:
-    """Suggest groups for the first column that looks like a repeated id."""
+def warn_of_repeated_ids(frame: pd.DataFrame) -> str | None:
+    """Suggest groups for the first column that looks like a repeated id, and give its name."""
     for j, (name, kind) in enumerate(frame.dtypes.items()):
         if (isinstance(name, str) or kind == "O") and looks_like_repeated_id(frame.iloc[:, j]):
-            return notify(
+            notify(
                 f"Column {name!r} looks like an id that repeats. If several rows come from one subject, give "
                 f"--group {name!r} (in Python, groups=), or the confidence will be overstated."
             )
+            return str(name)
+    return None
