@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
+from browsing import chromium, find_chromium
 
 # No test may reach UCI. Those of the download lift this once they have pointed it at a local stand-in.
 os.environ["CCAI_OFFLINE"] = "1"
@@ -13,6 +14,14 @@ def data_dir():
     if not os.environ.get("CCAI_DATA"):
         pytest.skip("CCAI_DATA is not set, so the real tables are not available")
     return Path(os.environ["CCAI_DATA"])
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not find_chromium():
+        pytest.skip("Chromium is not on the PATH")
+    with chromium() as opened:
+        yield opened
 
 
 @pytest.fixture(scope="session")

@@ -65,6 +65,12 @@ def test_real_tables_with_natural_gaps(data_dir, name, n_rows):
     assert (table["prediction"] == table["class"]).mean() > 0.7
 
 
+def test_the_default_method_is_pointed_out(flowers, tmp_path):
+    command, text = ("fit", "-", "--target", "species", "-o", tmp_path / "m"), flowers[0].to_csv(index=False)
+    assert "--method mixture is far more accurate" in ccai(*command, stdin=text).stderr
+    assert "Notice" not in ccai(*command, "--method", "ccai", stdin=text).stderr
+
+
 def test_help_imports_no_heavy_library():
     program = (
         "import sys, ccai.cli.main as cli; cli.main(['--help'], standalone_mode=False); print(*sys.modules)"

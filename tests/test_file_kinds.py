@@ -84,6 +84,41 @@ def test_a_slip_in_the_first_or_last_row_is_still_refused(row):
         assert f"{row.split(',')[0]!r} is not a number" in refusal(classify(text))
 
 
+@pytest.mark.parametrize(
+    "new",
+    [
+        "grade,op\nStrongly agree,Subtotal\n2,Total\n3,Subtotal\n",
+        "op,age\nPartial,50\nSubtotal,\nTotal,60\n",
+        "op\tgrade\tage\nPartial\t\t\nTotal\t2\t40\nen bloc with nodes\t\t\n",
+        "grade,op\nHow much?,Which?\n2,Total\n2,Total\n2,Total\n",
+    ],
+)
+def test_training_tells_which_new_rows_are_data(path, new):
+    rows = zip(
+        ["2", "3", "4", "Strongly agree"] * 9, ["Partial", "Subtotal", "Total", "en bloc with nodes"] * 9
+    )
+    body = "".join(f"{op},{grade},{30 + k * k % 41},{'ab'[k % 2]}\n" for k, (grade, op) in enumerate(rows))
+    assert len(read(path, "op,grade,age,y\nWhich?,How much?,How old?,Well?\n" + body)[0]) == 36
+    assert len(answers(ccai("classify", path, "-", "--target", "y", stdin=new))) == 3
+
+
+def test_rows_with_all_or_no_boxes_ticked_are_answered(path):
+    path.write_text("Fever,Cough,y\n" + "Fever,,a\n,Cough,b\nFever,Cough,a\n" * 3)
+    new = "Fever,Cough\nFever,Cough\n,\nFever,Cough\n"
+    assert answers(ccai("classify", path, "-", "--target", "y", stdin=new))["n_missing"].tolist() == [0] * 3
+
+
+def test_the_other_columns_decimal_mark_tells_options_from_numbers(path):
+    table = with_column(["1", "1,3", "2", "2,3", "3"])
+    assert read(path, table.to_csv(index=False, sep=";", decimal=","))[0]["extra"][1] == 1.3
+    assert read(path, with_column(["0", "1", "2", "2,1", "0,1"]).to_csv(index=False))[0]["extra"][3] == "2,1"
+
+
+def test_a_class_may_be_named_like_its_column(path):
+    text = PLANTS[:54].replace({"rust": "status"}).to_csv()
+    assert read(path, text, target="status")[0].shape == (54, 6)
+
+
 def test_two_rows_make_the_names(path):
     pests = pd.DataFrame({name: RNG.choice([name, None], len(PLANTS)) for name in ("Aphids", "Mites")})
     top = "Id,Which pests?,,Which soil?,State\n,Aphids,Mites,Response,Response\n"
@@ -197,7 +232,7 @@ def test_codes_among_numbers_are_categories_in_files_and_frames(path, values):
     assert set(model.schema_.columns[0].categories) == set(values)
 
 
-@pytest.mark.parametrize("values", [["0", "1", "2"] * 20, ["1,5", "2", "2,5", "1", "5"] * 12])
+@pytest.mark.parametrize("values", [["0", "1", "2"] * 20, ["1.5", "2", "2.5", "1", "5"] * 12])
 def test_a_lone_slip_among_few_values_is_refused(path, values):
     assert read(path, with_column(values).to_csv(index=False))[0]["extra"].dtype == float
     assert "'12..5' is not a number" in refusal(classify(with_column(["12..5", *values]).to_csv(index=False)))

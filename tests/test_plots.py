@@ -10,7 +10,22 @@ import pytest
 from ccai import CCAIClassifier, plots
 from ccai.tables.gaps import hide_cells
 
+
+def intervals(names):
+    return pd.DataFrame({"score": 5, "low": 4, "high": np.arange(len(names)) + 6}, names)
+
+
 PLOTS = {
+    "caution_curve": lambda model, X, y, **ax: plots.caution_curve(
+        y, model.predict_proba(X), model.classes_, **ax
+    ),
+    "reliability_diagram": lambda model, X, y, **ax: plots.reliability_diagram(
+        y, model.predict_proba(X), model.classes_, **ax
+    ),
+    "hiding_curve": lambda model, X, y, **ax: plots.hiding_curve(intervals([0, 30, 60]), floor=1, **ax),
+    "interval_chart": lambda model, X, y, **ax: plots.interval_chart(
+        intervals(model.classes_), "score", **ax
+    ),
     "class_maps": lambda model, X, y, **ax: plots.class_maps(model, X, y, **ax),
     "confusion_matrix": lambda model, X, y, **ax: plots.confusion_matrix(
         y, model.predict_set(X), model.classes_, **ax

@@ -24,12 +24,14 @@ from ..core.notices import notify
 from ..core.progress import progress
 from ..estimator import join_labels
 from ..files.cells import STRING, Block
-from ..files.features import FeatureReader, Layout, match_columns
+from ..files.features import TICK, FeatureReader, Layout, match_columns
+from ..files.headers import Precedent
 from ..files.opening import open_table
 from ..files.output import Part
 from ..files.roles import plain_codes, warn_of_lookalikes
 from ..files.saving import check_sheet_rows
 from ..files.table import Reading, Table
+from ..tables.mixed import code_family
 
 # %% ../../nbs/cli/03_answers.ipynb #02b2330b
 _WHOLE = re.compile(r"0|-?[1-9]\d{0,14}")
@@ -103,6 +105,16 @@ class Answerer:
         plain = Layout(Reading(header=bool(self.model.schema_.names)), self.names)
         return getattr(self.model, "layout_", None) or plain
 
+    @property
+    def precedent(self) -> Precedent:
+        """What helps to tell a new file's rows of data from its others."""
+        values = [
+            *self.model.classes_,
+            *(each for column in self.model.schema_.columns for each in column.categories),
+        ]
+        words = frozenset(text for text in map(str, values) if any(map(str.isalpha, text)))
+        return Precedent(words, self.layout.reading.under_header, TICK in self.layout.units.values())
+
     def may_be_typed(self, columns: Iterable[str], sources: dict[str, str]) -> frozenset[str]:
         """Those of a file's columns that are not known to be text. `sources` has the training columns' names there."""
         values = {name: column.categories for name, column in zip(self.names, self.model.schema_.columns)}
@@ -110,7 +122,9 @@ class Answerer:
         texts = {
             name for name, own in values.items() if not all(_WHOLE.fullmatch(str(value)) for value in own)
         }
-        return frozenset(columns) - {sources.get(name) for name in texts}
+        return frozenset(name for name in columns if not code_family(name)) - {
+            sources.get(name) for name in texts
+        }
 
     def parts(
         self,
@@ -160,12 +174,12 @@ def answer_file(answerer: Answerer, path: Path, reading: Reading, for_sheet: boo
     layout = answerer.layout
     expected = [*answerer.names, *filter(None, [layout.target])] if layout.reading.header else []
     with (
-        open_table(path, reading, expected, layout.reading) as table,
+        open_table(path, reading, expected, layout.reading, answerer.precedent) as table,
         progress("Answering", total=1, bar_format="{l_bar}{bar}| {elapsed}<{remaining}") as bar,
     ):
         blocks = _within_a_sheet(table.blocks) if for_sheet else table.blocks
         reader, sources = _feature_reader(answerer, table, first := next(blocks))
-        typed, n_rows = answerer.may_be_typed([] if table.is_typed else table.columns, sources), 0
+        typed, n_rows = answerer.may_be_typed(table.untyped, sources), 0
         read = (
             (block, reader.read(block), decimal_of(table.reading, reader.numbers.mark), table.progress())
             for block in chain([first], blocks)

@@ -98,7 +98,7 @@ def classify(
     check_sheet_rows(len(block := training.unlabelled_cells) * (for_sheet and new is None))
     answerer, found = Answerer(_learn(model, training), brief), training.layout.reading
     if new is None:
-        columns = [] if training.is_typed else block.cells.column_names
+        columns = training.untyped
         typed = answerer.may_be_typed(columns, dict(zip(columns, columns)))
         save_parts(
             answerer.parts(block, training.unlabelled_features, typed, decimal_of(found, found.decimal)),

@@ -151,7 +151,7 @@ def find_tables(held: HeldOut, X: pd.DataFrame) -> dict[str, pd.DataFrame]:
     }
 
 # %% ../../nbs/evaluation/08_findings.ipynb #d7ccb9d4
-MOST_LISTED = 30
+MOST_LISTED = 20
 
 
 def answer_table(model: Any, rows: pd.DataFrame) -> pd.DataFrame:

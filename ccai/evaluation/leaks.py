@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from sklearn.tree import DecisionTreeClassifier
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Bools, Floats, Ints
 from ..mixture.reasons import leaky_gaps
 from ..tables.folds import deal
 
@@ -58,6 +58,14 @@ def count_twins(
 _MENDED, _LEAST_MISTAKES = 0.8, 8
 
 
+def _gaps_of_some_classes(gaps: Bools, labels: Ints) -> Ints:
+    """The columns that some classes nearly always lack, and the others hardly ever."""
+    sizes = np.bincount(labels)
+    rates = np.array([gaps[labels == g].mean(axis=0) for g in range(len(sizes))])
+    in_those = sizes @ (rates * (rates >= 0.9))
+    return np.flatnonzero((in_those >= 10) & (in_those >= 0.8 * gaps.sum(axis=0)) & (gaps.mean(axis=0) < 0.6))
+
+
 def find_leaks(
     X: pd.DataFrame,
     labels: Ints,
@@ -68,7 +76,9 @@ def find_leaks(
 ) -> pd.DataFrame:
     """A row for each sign: its `kind`, its `column`, a `figure`, and whether it `is_serious`."""
     n_mistakes, gaps = len(labels) - np.bincount(labels).max(), X.isna().to_numpy()
-    by_gaps = X.columns[leaky_gaps(gaps, labels)].tolist()
+    by_gaps = X.columns[
+        list(dict.fromkeys([*leaky_gaps(gaps, labels), *_gaps_of_some_classes(gaps, labels)]))
+    ]
     is_suspect = ((1 - alone) * len(labels) <= (1 - _MENDED) * n_mistakes) & (n_mistakes >= _LEAST_MISTAKES)
     rows = [
         ("alone", name, 100 * rate, True)
@@ -76,6 +86,6 @@ def find_leaks(
     ]
     rows += [("gaps", name, 100 * X[name].isna().mean(), True) for name in by_gaps]
     n_twins, by_chance = count_twins(X, labels, groups, rng)
-    rows += [("twins", "", n_twins, n_twins > 0.05 * len(X) + 5 * by_chance)] * bool(n_twins)
+    rows += [("twins", "", n_twins, n_twins > 0.05 * len(X) and 200 * by_chance < n_twins)] * bool(n_twins)
     rows += [("id", repeated_id, np.nan, True)] * bool(repeated_id and groups is None)
     return pd.DataFrame(rows, columns=["kind", "column", "figure", "is_serious"]).astype({"is_serious": bool})

@@ -128,7 +128,7 @@ class Judge:
             share = (
                 percent(weak["first_choice"].iloc[0]) + " of its" if len(weak) == 1 else "under half of their"
             )
-            text += f" It mostly misses {quoted(weak.index)}: the first choice is right for {share} rows."
+            text += f" It often misses {quoted(weak.index)}: the first choice is right for {share} rows."
         return text
 
     def confidence(self) -> str:

@@ -10,7 +10,6 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..core.arrays import Bools
@@ -46,8 +45,13 @@ def _repeats(block: Block, header: list[str]) -> Bools:
 def _subtotals(block: Block, keep: Collection[str]) -> Bools:
     if b"sub" not in bytes_of(labels := block.array(0)).lower():
         return np.zeros(len(block), dtype=bool)
-    is_kept = pc.is_in(labels, pa.array(keep, labels.type)).to_numpy(zero_copy_only=False)
-    return matches(labels, r"(?i:sub-? ?totals?\b.*)") & ~is_kept
+    rows = matches(labels, r"(?i:sub-? ?totals?\b.*)")
+    others = [
+        block.array(j).is_null().to_numpy(zero_copy_only=False) for j in range(1, block.cells.num_columns)
+    ]
+    # Surgery, too, can be subtotal. A sum leaves blank some column that the other rows fill.
+    is_sum = rows.any() and any(gaps[rows].all() and gaps.mean() < 0.5 for gaps in others)
+    return rows & bool(is_sum and not any(label in keep for label in labels.filter(rows).to_pylist()))
 
 # %% ../../nbs/files/13_body.ipynb #a75811e6
 @dataclass
@@ -67,7 +71,10 @@ class Body:
         """The rows of data. The last few are held back until it is known whether the file ends with them."""
         held = None
         for block in map(self._of_width, pieces):
-            block = block.take(~_repeats(block, self.heading.header))
+            if not all(name in self.keep for name in self.heading.header):  # else it has every box ticked
+                block = block.take(
+                    ~self._told("repeats of the header", block, _repeats(block, self.heading.header))
+                )
             if held is not None:
                 filled = np.flatnonzero(_filled(held))
                 cut = filled[-3 * MOST_FOOTERS] + 1 if len(filled) > 3 * MOST_FOOTERS else 0
@@ -126,15 +133,15 @@ class Body:
                 f"The row in line {line} has {length} cell(s), but the table has {len(self.names)} columns."
             )
             self.problems.add(message, subject=("ragged", length))
-        kinds = {"subtotals": _subtotals(block, self.keep)}
+        skipped |= self._told("subtotals", block, _subtotals(block, self.keep))
         if not self._keeps_empty:
-            kinds["empty rows"] = ~_filled(block)
-        for kind, rows in kinds.items():
-            if rows.any() and kind not in self._noticed and len(self.names) > 1:
-                self._noticed.add(kind)
-                notify(
-                    f"{self.name}: {kind} are skipped; the first is {self.unit} {block.index[rows.argmax()]}."
-                )
-            skipped |= rows
+            skipped |= self._told("empty rows", block, ~_filled(block))
         if not skipped.all():
             yield block.take(~skipped)
+
+    def _told(self, kind: str, block: Block, rows: Bools) -> Bools:
+        """The same rows, once the user knows that such are skipped."""
+        if rows.any() and kind not in self._noticed and len(self.names) > 1:
+            self._noticed.add(kind)
+            notify(f"{self.name}: {kind} are skipped; the first is {self.unit} {block.index[rows.argmax()]}.")
+        return rows

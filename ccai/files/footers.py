@@ -18,18 +18,17 @@ from .workbooks import FAR
 
 # %% ../../nbs/files/12_footers.ipynb #31600b5e
 _TOTAL = re.compile(
-    r"(grand |overall |sub-? ?)?(totals?|totale|totales|totaal|sum|summe|somme|suma|gesamt(summe)?|итого|合計|合计)"
-    r"( general| général| \(.*\))? ?[:=]?",
+    r"(grand |overall |sub-? ?)?(totals?|totale|totales|totaal|sum|summe|somme|suma|gesamt(summe)?|итого|合計|合计"
+    r"|mean|avg|median|std|st(an)?d?(ard)?\.? ?(dev(iation)?|err(or)?))"
+    r"( general| général| samples| rows| records| count| ?±.*| \(.*\))? ?[.:=]?",
     re.IGNORECASE,
 )
 _STATISTIC = re.compile(
-    r"(mean|average|avg|median|min(imum)?|max(imum)?|s\.?d|sem?"
-    r"|st(an)?d?(ard)?\.? ?dev(iation)?|std|variance|count|n|all)\.?:?",
-    re.IGNORECASE,
+    r"(average|min(imum)?|max(imum)?|s\.?d|sem?|cv ?%?|variance|count|n|all)\.?:?", re.IGNORECASE
 )
 
 
-def _sums_up(row: dict[int, str], above: Block) -> bool:
+def _sums_up(row: dict[int, str], above: Block, are_means: bool = False) -> bool:
     n_sums = n_others = 0
     for j, cell in list(row.items())[:20]:
         mark = "," if "," in cell else "."
@@ -39,7 +38,8 @@ def _sums_up(row: dict[int, str], above: Block) -> bool:
         ):
             continue
         slack = 0.51 * 10.0 ** -len(cell.partition(mark)[2]) + 1e-9 * np.nansum(abs(values))
-        is_sum = abs(np.nansum(values) - float(cell.replace(",", "."))) <= slack
+        total = np.nansum(values) / (max(np.count_nonzero(~np.isnan(values)), 1) if are_means else 1)
+        is_sum = abs(total - float(cell.replace(",", "."))) <= slack
         is_telling = np.count_nonzero(values > 0) >= 4 and np.nansum(values) > 2 * np.nanmax(values)
         n_sums, n_others = n_sums + bool(is_sum and is_telling), n_others + (not is_sum)
     return n_sums >= 2 and n_sums > n_others
@@ -52,19 +52,22 @@ _NOTE = re.compile(
 )
 
 
+def _are_numbers(column: list[str]) -> bool:
+    return 2 * sum(bool(NUMBER.fullmatch(cell)) for cell in column) > len(column)
+
+
 def _is_note(text: str, column: list[str], gap: int) -> bool:
     if gap > FAR or NUMBER.fullmatch(text):
         return gap > FAR
     if _NOTE.match(text):
         return 4 * sum(bool(_NOTE.match(cell)) for cell in column) <= len(column) + 4
     usual = sorted(len(cell.split()) for cell in column)[len(column) // 4] if column else 1
-    over_numbers = 2 * sum(bool(NUMBER.fullmatch(cell)) for cell in column) > len(column)
     if gap > 1:
-        return over_numbers or len(text.split()) > usual
-    return usual == 1 and len(text.split()) >= 3
+        return _are_numbers(column) or len(text.split()) > usual
+    return (usual == 1 or 2 * len(set(column)) <= len(column)) and len(text.split()) >= usual + 2
 
 # %% ../../nbs/files/12_footers.ipynb #62729416
-def _kind(block: Block, k: int, gap: int) -> tuple[str, str]:
+def _kind(block: Block, k: int, gap: int, keep: Collection[str]) -> tuple[str, str]:
     """What row k seems to be, and its first cell. `gap` is how many lines it lies below the filled rows."""
     row = {j: cell for j, column in enumerate(block.cells.columns) if (cell := column[k].as_py())}
     (j, first), above = next(iter(row.items())), block.take(slice(k))
@@ -73,13 +76,14 @@ def _kind(block: Block, k: int, gap: int) -> tuple[str, str]:
         return above.array(j)[-200:].drop_null().to_pylist()
 
     words = [j for j, cell in row.items() if re.search(r"[^\W\d]", cell) and not NUMBER.fullmatch(cell)]
-    if any(row[j] in column(j) for j in words[:20]):
+    if first in keep or any(row[j] in keep or row[j] in column(j) for j in words[:20]):
         return "", first
     if _TOTAL.fullmatch(first) or _sums_up(row, above):
         return "totals", first
     if _STATISTIC.fullmatch(first):
-        return "totals" if gap > 1 else "statistics", first
-    is_labelled = len(row) == 2 and first.endswith(":")
+        return "totals" if gap > 1 or _sums_up(row, above, are_means=True) else "statistics", first
+    is_legend = gap > 1 and len(words) == len(row) and any(_are_numbers(column(j)) for j in words[:20])
+    is_labelled = is_legend or (len(row) == 2 and first.endswith(":"))
     is_note = is_labelled or (len(row) == 1 and _is_note(first, column(j), gap))
     return "a note" if is_note or all(re.fullmatch("[-=_]{3,}", cell) for cell in row.values()) else "", first
 
@@ -91,10 +95,12 @@ def find_footer(block: Block, filled: Bools, keep: Collection[str] = ()) -> tupl
     """The position in a file's last block where its footer starts, what that row is, and its first cell."""
     rows, found = np.flatnonzero(filled)[-MOST_FOOTERS - 1 :].tolist(), []
     lines = block.index[rows].tolist()
+    gaps = np.diff(lines)
     for at in range(len(rows) - 1, 0, -1):
-        gap = lines[at] - lines[at - 1]
-        kind, first = _kind(block, rows[at], gap)
-        if first in keep or not kind:
+        # Below a table's only empty row, every row stands apart.
+        gap = gaps[:at].max() if np.count_nonzero(gaps > 1) == 1 and gaps.max() <= FAR else gaps[at - 1]
+        kind, first = _kind(block, rows[at], gap, keep)
+        if not kind:
             break
         found.append((rows[at], kind, first))
     is_lone = [kind for _, kind, _ in found if kind != "a note"] == ["statistics"]

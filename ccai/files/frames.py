@@ -24,11 +24,11 @@ from .training import Study, find_choice, study_table
 from ..tables.columns import LEFT_OUT
 
 # %% ../../nbs/files/22_frames.ipynb #3ff81cd3
-def _bystander(block: Block, name: str) -> Any:
+def _bystander(block: Block, name: str, keep: Iterable[str]) -> Any:
     if (cells := block.array(name)).type != STRING and not holds_numbers(cells):
         return cells.to_pandas().array
     text = block.text(name)
-    text = text.mask(text.isin(SURE_GAPS))
+    text = text.mask(text.isin(SURE_GAPS | ({"NA"} - set(keep))))
     if text.notna().any() and matches(text.dropna(), r"\d{4}-\d\d-\d\d([ T][\d:.]+)?").all():
         dates = pd.to_datetime(text, format="ISO8601", errors="coerce")
         if dates.count() == text.count():
@@ -56,7 +56,7 @@ def _as_frame(study: Study) -> pd.DataFrame:
     rest = {
         name: _labels(study.labels)
         if study.labels is not None and name == study.labels.name
-        else _bystander(study.cells, name)
+        else _bystander(study.cells, name, study.layout.reading.keep)
         for name in others
     }
     frame = (

@@ -149,7 +149,8 @@ def _split_limits(cells: pd.Series) -> tuple[pd.Series, Floats]:
 # %% ../../nbs/files/04_numbers.ipynb #d70c2ee9
 _MOST_WORDS = 10
 _IF_GAPS = (
-    "Correct such cells, or use --categorical or --ignore for a column that holds no measurements.\n"
+    "Correct such cells. For a column that holds no measurements, use --categorical or --ignore; for lines that "
+    "are not data, --skip-rows FIRST-LAST.\n"
     "If they are gaps, add:"
 )
 

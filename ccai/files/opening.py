@@ -27,7 +27,7 @@ from .arff import is_arff, read_arff
 from .body import Body
 from .cells import Block, Record, block_of, visible
 from .delimited import find_delimiter, lines_of, split_lines, split_text
-from .headers import Heading, find_heading
+from .headers import Heading, Precedent, find_heading
 from .json_lines import is_json, read_json
 from .numbers import NUMBER
 from .parquet import is_parquet, open_parquet
@@ -68,21 +68,32 @@ def _without_skipped(piece: Block | list[Record], reading: Reading) -> Block | l
 _ASIDES = {"m": "marked as no feature", "S": "free text", "T": "dates or times"}
 
 
-def _heading(records: Iterable[Record], request: Request) -> Heading:
+def _kept(request: Request) -> tuple[str, ...]:
+    return request.reading.keep + (request.usual.keep if request.usual else ())
+
+
+def _heading(records: Iterable[Record], request: Request, starts_quoted: bool = False) -> Heading:
     reading, usual = request.reading, request.usual or Reading()
     marks = [*reading.missing, *usual.missing, *(mark for _, mark in reading.missing_in + usual.missing_in)]
-    settings = reading.header, reading.delimiter, marks, reading.keep, bool(request.usual)
+    settings = reading.header, reading.delimiter, marks, _kept(request), request.precedent, starts_quoted
     return find_heading(_unskipped(records, reading), request.name, request.names, *settings)
 
 
-def _names(heading: Heading) -> list[str]:
+def _names(heading: Heading, request: Request) -> list[str]:
     given = enumerate(map(visible, heading.names), 1)
-    return checked_names([name or f"{'column ' * heading.has_header}{j}" for j, name in given])
+    return checked_names(
+        [name or f"{'column ' * heading.has_header}{j}" for j, name in given], _kept(request)
+    )
 
 
 def _from_pieces(heading: Heading, pieces: Iterable[Block | list[Record]], request: Request) -> Table:
-    names, reading, unit = _names(heading), request.reading, "line" if request.reading.delimiter else "row"
-    body = Body(request.name, heading, names, request.problems, unit, reading.keep)
+    names, reading, unit = (
+        _names(heading, request),
+        request.reading,
+        "line" if request.reading.delimiter else "row",
+    )
+    words = request.precedent.words if request.precedent else ()
+    body = Body(request.name, heading, names, request.problems, unit, {*_kept(request), *words})
     blocks = body.blocks(_without_skipped(piece, reading) for piece in pieces)
     if not names or (first := next(blocks, None)) is None:
         request.problems.check()
@@ -101,10 +112,11 @@ def _from_pieces(heading: Heading, pieces: Iterable[Block | list[Record]], reque
     asides = {name: why for name, kind in declared.items() for sign, why in _ASIDES.items() if sign in kind}
     return Table(
         request.name,
-        replace(reading, header=heading.has_header),
+        replace(reading, header=heading.has_header, under_header=heading.skipped),
         [name for name in names if name not in void],
         map(without_void, chain(iter([first]), blocks)),
         request.problems,
+        untyped=set(names),
         nominal={name: () for name, kind in declared.items() if "D" in kind},
         bystanders=asides | dict.fromkeys(unnamed, "no name"),
     )
@@ -117,10 +129,11 @@ def _open_workbook(file: IO[bytes], request: Request) -> Table:
     request = replace(request, reading=replace(request.reading, sheet=sheet.title, delimiter=None))
     heading = _heading(sheet.records, request)
     table = _from_pieces(heading, [[each for each in sheet.records if each[0] >= heading.first]], request)
-    names = dict(enumerate(_names(heading)))
+    names = dict(enumerate(_names(heading, request)))
     with_points, in_percent = (
         {names[j] for j in own if j in names} for own in (sheet.with_points, sheet.in_percent)
     )
+    table.untyped -= {names.get(j, "") for j in sheet.with_text_digits}
     return replace(table, with_points=with_points | in_percent, in_percent=in_percent)
 
 # %% ../../nbs/files/17_opening.ipynb #39ede02d
@@ -132,7 +145,7 @@ def _from_records(names: list[str], records: Iterable[Record], request: Request,
         raise ValueError("It has no rows.")
     blocks = (block_of(batch, columns, unit) for batch in chain(iter([first]), batches))
     reading = replace(request.reading, header=True, delimiter=None)
-    return Table(request.name, reading, columns, blocks, request.problems)
+    return Table(request.name, reading, columns, blocks, request.problems, untyped=set(columns))
 
 
 def _is_from_r(lines: list[str], delimiter: str) -> bool:
@@ -157,7 +170,12 @@ def _open_delimited(text: IO[str], lines: Callable[[], Iterator[str]], request: 
         "\t" if lone_column else find_delimiter(islice(lines(), skipped, None))
     )
     request = replace(request, reading=replace(request.reading, delimiter=delimiter))
-    heading = _heading(split_lines(islice(lines(), skipped, None), delimiter, skipped + 1), request)
+    starts_quoted = all(
+        line.startswith('"') for line in islice(lines(), skipped, skipped + 8) if line.strip()
+    )
+    heading = _heading(
+        split_lines(islice(lines(), skipped, None), delimiter, skipped + 1), request, starts_quoted
+    )
     sample = [
         line[:10_000] for line in islice(lines(), heading.first - 1, min(heading.first + 50, sys.maxsize))
     ]
@@ -232,13 +250,19 @@ def _remaining(blocks: Iterator[Block], reading: Reading) -> Iterator[Block]:
 
 @contextmanager
 def open_table(
-    path: Path, reading: Reading | None = None, names: Collection[str] = (), usual: Reading | None = None
+    path: Path,
+    reading: Reading | None = None,
+    names: Collection[str] = (),
+    usual: Reading | None = None,
+    precedent: Precedent | None = None,
 ) -> Iterator[Table]:
     """Open a file, or standard input for "-".
 
-    `names` are columns to expect. For a file of rows to classify, `usual` is how the training file was read.
+    `names` are columns to expect. For a file of rows to classify, `usual` and `precedent` tell of the training file.
     """
-    request = Request("standard input" if str(path) == "-" else str(path), reading or Reading(), names, usual)
+    request = Request(
+        "standard input" if str(path) == "-" else str(path), reading or Reading(), names, usual, precedent
+    )
     try:
         with request.problems.noting(), open_bytes(path) as file:
             table = _open(file, path, request)

@@ -107,7 +107,6 @@ def open_parquet(file: IO[bytes], request: Request) -> Table:
         request.problems,
         progress=lambda: done / n_rows,
         count_cells=lambda: n_rows * len(columns),
-        is_typed=True,
         with_points={
             name for name, kind in kinds.items() if pa.types.is_floating(kind) or pa.types.is_decimal(kind)
         },

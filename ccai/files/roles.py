@@ -54,13 +54,13 @@ def _counts(cells: pa.Array) -> tuple[pa.Array, list[int]]:
     return values, counts.to_pylist()
 
 
-def content_of(cells: pd.Series) -> str:
-    """Whether a column of text holds "numbers", "codes" or "words"."""
+def content_of(cells: pd.Series, decimal: str | None = None) -> str:
+    """Whether a column of text holds "numbers", "codes" or "words". `decimal` is the other columns' mark."""
     values, counts = _counts(as_array(bare_numbers(cells, find_unit(cells), strict=False)))
     kinds: tuple[dict[str, int], ...] = {}, {}
     for value, count, is_number in zip(values.to_pylist(), counts, matches(values, NUMBER.pattern).tolist()):
         kinds[not is_number][value] = count
-    return judge_mix(cells.name, *kinds)
+    return judge_mix(cells.name, kinds[0], kinds[1], decimal)
 
 # %% ../../nbs/files/19_roles.ipynb #0fa4235f
 def why_not_text(name: str, cells: pa.Array) -> str | None:

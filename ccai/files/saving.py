@@ -29,7 +29,7 @@ from .numbers import plain_numbers, without_gap_words
 from .output import Part, write_csv
 
 # %% ../../nbs/files/24_saving.ipynb #261a2099
-_TYPES = (pa.int64(), pa.float64(), pa.date32())
+_TYPES = (pa.int64(), pa.float64(), pa.date32(), pa.timestamp("s"), pa.bool_())
 _NOT_A_QUANTITY = r"\+.*|-?0\d.*|-?\d{16}.*|.*[eE]\d+"
 
 
@@ -43,8 +43,16 @@ def _typed(cells: pa.Array, decimal: str | None) -> tuple[set[Any], pa.Array]:
         is_whole = not bytes_of(cells).translate(None, b"-0123456789")
         kinds = set(_TYPES[:2]) if is_whole else {pa.float64()} if decimal else set()
         return kinds, pa.array(values, from_pandas=True)
+    if (
+        set(map(str.lower, cells.drop_null()[:9].to_pylist())) <= {"true", "false"}
+        and matches(cells.drop_null(), "(?i:true|false)").all()
+    ):
+        return {pa.bool_()}, cells.cast(pa.bool_()).cast(pa.float64())
     with suppress(pa.ArrowInvalid):
-        return {pa.date32()}, cells.cast(pa.date32()).cast(pa.int32()).cast(pa.float64())
+        cells[:9].cast(pa.timestamp("s"))  # a refusal is slow for each cell
+        seconds = cells.cast(pa.timestamp("s")).cast(pa.int64()).cast(pa.float64())
+        is_days = len(bytes_of(cells)) == 10 * (len(cells) - cells.null_count)
+        return set(_TYPES[3 - is_days : 4]), seconds
     return set(), pa.nulls(len(cells), pa.float64())
 
 
@@ -76,7 +84,9 @@ def _with_types(parts: Iterable[Part]) -> Iterator[pa.Table]:
             columns = batch.columns[: len(names)]
             for j, values in zip(kinds, batch.columns[len(names) :]):
                 if has_numbers[j] and (kind := next((kind for kind in _TYPES if kind in kinds[j]), None)):
-                    columns[j] = (values.cast(pa.int32()) if kind == pa.date32() else values).cast(kind)
+                    columns[j] = (
+                        values.cast(pa.int64()).cast(_TYPES[3]) if kind in _TYPES[2:4] else values
+                    ).cast(kind)
             yield pa.table(columns, names)
 
 # %% ../../nbs/files/24_saving.ipynb #62930dd9

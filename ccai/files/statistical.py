@@ -122,7 +122,7 @@ def open_statistical(file: IO[bytes], kind: str, path: Path, request: Request) -
         list(cells),
         iter([Block(pa.table(cells), pd.RangeIndex(1, len(frame) + 1, name="row"))]),
         request.problems,
-        is_typed=True,
+        with_declared_gaps=set(declared),
         with_points={name for name, column in cells.items() if holds_numbers(column)},
         nominal=nominal,
         labels=labels,

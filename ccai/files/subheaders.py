@@ -55,35 +55,43 @@ def _is_rule(row: list[str], below: Rows, to_classify: bool) -> bool:
 
 # %% ../../nbs/files/10_subheaders.ipynb #dac3e456
 def what_describes(
-    row: list[str], below: Rows, marks: Collection[str] = (), to_classify: bool = False
+    row: list[str],
+    below: Rows,
+    marks: Collection[str] = (),
+    to_classify: bool = False,
+    names: Sequence[str] = (),
 ) -> str:
-    """What a row under the header is, if it is not data; otherwise "". `marks` are the user's, for gaps."""
+    """What a row under the header `names` is, if it is not data; otherwise "". `marks` are the user's, for gaps."""
     if any(cell.startswith('{"ImportId"') for cell in row):
         return "a survey tool's ids"
-    is_stock = any(
-        cell in _STOCK_WORDS and _fit(cell, j, below) != "data" for j, cell in enumerate(row[:200])
-    )
-    if any(cell.startswith('{"ImportId"') for other in below[:1] for cell in other) or (
-        is_stock and not any(map(_is_datum, row))
-    ):
-        return "a survey's questions"
-    if _is_rule(row, below, to_classify):
-        return "a rule"
     cells = {
         j: cell for j, cell in enumerate(row[:200]) if cell and not is_gap(cell) and fold(cell) not in marks
     }
     fits = {j: _fit(cell, j, below) for j, cell in cells.items() if not GAP_PHRASE.fullmatch(cell)}
-    if "data" in fits.values():
-        return ""
+    is_stock = any(cells[j] in _STOCK_WORDS and fit != "data" for j, fit in fits.items())
+    is_above_ids = any(cell.startswith('{"ImportId"') for other in below[:1] for cell in other)
+    if is_above_ids or (is_stock and not any(map(_is_datum, row))):
+        return "a survey's questions"
+    if _is_rule(row, below, to_classify):
+        return "a rule"
     over_numbers = [cells[j] for j, fit in fits.items() if fit == "over numbers"]
     n_units, n_words = (
         sum(map(bool, map(_UNIT.fullmatch, over_numbers))),
         sum(not c[0].isdigit() for c in over_numbers),
     )
-    n_odd, n_questions = sum(map(bool, fits.values())), sum(cells[j].endswith(("?", ":")) for j in fits)
-    is_alien = n_odd >= 3 and len(below) >= 20 and n_odd - len(over_numbers) >= 2
-    is_asked = n_odd >= 2 and 2 * n_questions >= n_odd
-    return "units or descriptions" if n_units or n_words >= 2 or is_alien or is_asked else ""
+    odd = [
+        j
+        for j, fit in fits.items()
+        if fit != "data" and (fit or fold(cells[j]) in map(fold, names[j : j + 1]))
+    ]
+    data = [cells[j] for j, fit in fits.items() if fit == "data" and not (cells[j] == "1" and n_units > 1)]
+    if any(map(_is_datum, data)) or 3 * len(data) > len(odd):
+        return ""
+    is_asked = len(odd) >= 2 and 2 * sum(cells[j].endswith(("?", ":")) for j in fits) >= len(odd)
+    is_alien = len(odd) - len(over_numbers) >= 2 and len(odd) >= 3 and len(below) >= 10
+    is_wordy = not data and (n_words >= 2 or (n_words == sum(map(bool, row)) == 1 and len(row) > 2))
+    is_plain = (n_units and not data) or is_asked
+    return "units or descriptions" if is_plain or ((is_wordy or is_alien) and not to_classify) else ""
 
 # %% ../../nbs/files/10_subheaders.ipynb #7268e6af
 def joined_names(
@@ -138,9 +146,8 @@ def orange_rows(types: list[str], roles: list[str], below: Rows) -> list[str] | 
     known = [_TYPES.get(cell.lower(), "D" if " " in cell else None) for cell in types if cell]
     if None in known or not all(re.fullmatch(_ROLES, cell) for cell in roles):
         return None
-    is_typed = any(
-        cell.lower() in _TYPES and _fit(cell, j, below) != "data" for j, cell in enumerate(types[:200])
-    )
+    fits = {_fit(cell, j, below) for j, cell in enumerate(types[:200]) if cell.lower() in _TYPES}
+    is_typed = "data" not in fits and ("over numbers" in fits or ("stranger" in fits and len(below) >= 10))
     if not (is_typed or "class" in roles):
         return None
     is_aside = [bool({"m", "meta", "i", "ignore", "w", "weight"} & {*cell.split()}) for cell in roles]

@@ -15,7 +15,8 @@ import numpy as np
 from ..core.arrays import Bools
 from ..core.limits import MAX_CELLS, MAX_COLUMNS, check_limit
 from .cells import Block, join_blocks, visible
-from .problems import Problems
+from .headers import Precedent
+from .problems import Problems, flag
 
 # %% ../../nbs/files/14_table.ipynb #ee9e2fe2
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Reading:
     sheet: str | None = None
     missing_in: tuple[tuple[str, str], ...] = ()  # columns, and their mark
     skip_rows: tuple[tuple[int, int], ...] = ()  # the first and last line of each stretch
+    under_header: tuple[tuple[str, ...], ...] = ()  # found, never given: the cells of the rows skipped there
 
     @property
     def skipped_at_top(self) -> int:
@@ -53,6 +55,7 @@ class Request:
     reading: Reading
     names: Collection[str] = ()  # columns to expect
     usual: Reading | None = None
+    precedent: Precedent | None = None
     problems: Problems = field(default_factory=Problems)
 
 # %% ../../nbs/files/14_table.ipynb #08a56d81
@@ -68,7 +71,8 @@ class Table:
     progress: Callable[[], float] = lambda: 1.0  # the share read so far
     count_cells: Callable[[], int] = lambda: 0  # roughly; or 0, if they are surely within the limit
     writes_na: bool = False  # as R does: bare, among quoted text
-    is_typed: bool = False  # the file says which columns are text
+    untyped: set[str] = field(default_factory=set)  # columns that are text only because the file has no types
+    with_declared_gaps: set[str] = field(default_factory=set)
     with_points: set[str] = field(default_factory=set)  # columns whose format fixes the decimal mark
     in_percent: set[str] = field(default_factory=set)  # columns of fractions, which are written here as 20%
     nominal: dict[str, tuple[str, ...]] = field(default_factory=dict)  # columns declared as categories
@@ -86,11 +90,16 @@ class Table:
         return join_blocks(blocks)
 
 
-def checked_names(names: list[str]) -> list[str]:
-    """Column names, tidied, unless they are too many or two are the same."""
+def checked_names(names: list[str], keep: Collection[str] = ()) -> list[str]:
+    """Column names, tidied, unless they are too many or two are the same. Repeats of those in `keep` are numbered."""
     check_limit(len(names), MAX_COLUMNS, "It", "columns")
-    names = list(map(visible, names))
+    names, seen = list(map(visible, names)), Counter[str]()
+    for j, name in enumerate(names):
+        seen[name] += name in keep
+        names[j] = f"{name} ({seen[name]})" if seen[name] > 1 else name
     if twice := [name for name, count in Counter(names).items() if count > 1]:
-        others = f" So with {twice[1:10]}." * (len(twice) > 1)
-        raise ValueError(f"It has more than one column named {twice[0]!r}.{others}")
+        flags = " ".join(flag("--keep", name) for name in twice[:30])
+        raise ValueError(
+            f"It has more than one column named {twice[0]!r}. To number the repeats, add: {flags}"
+        )
     return names

@@ -6,6 +6,7 @@
 __all__ = ['Choice', 'find_choice', 'Study', 'study_table', 'Training', 'read_training']
 
 # %% ../../nbs/files/21_training.ipynb #3c9536bc
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -21,7 +22,7 @@ from ..core.arrays import Floats
 from ..core.limits import MAX_CATEGORIES
 from ..core.notices import notify
 from .cells import STRING, Block, as_array, as_text, holds_numbers
-from .features import DATE, TICK, UNTICKED, FeatureReader, Layout, marks_in, number_reader
+from .features import DATE, NO_TICKS, TICK, UNTICKED, FeatureReader, Layout, marks_in, number_reader
 from .markers import DOUBTFUL_GAPS, SURE_GAPS, Marks, stand_ins, text_gaps, warn_of_stand_ins
 from .numbers import find_unit, plain_numbers, without_gap_words
 from .opening import open_table
@@ -99,22 +100,31 @@ class _Survey:
     repeated_id: str | None = None
 
 
-def _is_tick(written: pa.Array, cells: pa.Array, values: Floats | None) -> bool:
+_TICKS = {"x", "1", "y", "yes", "true", "checked", "selected", "✓", "✔"}
+
+
+def _is_tick(name: str, written: pa.Array, cells: pa.Array, values: Floats | None) -> bool:
     if not written.null_count:
         return False
     if values is not None:
         return bool(np.fmin.reduce(values) == 1 == np.fmax.reduce(values))
     distinct = pc.unique(without_gap_words(as_text(cells))).drop_null()
-    spellings = set(map(fold, distinct[:5].to_pylist()))
-    return len(distinct) < 5 and len(spellings) == 1 and UNTICKED not in spellings
+    if len(distinct) > 4 or len(spellings := set(map(fold, distinct.to_pylist()))) != 1:
+        return False
+    is_plain = (tick := spellings.pop()) in _TICKS or tick in fold(name)
+    return tick not in NO_TICKS and (is_plain or written.null_count >= len(written) / 5)
 
 
-def _contents(table: Table, cells: Block, choice: Choice, plain: dict[str, Floats]) -> dict[str, str]:
+def _contents(
+    table: Table, cells: Block, choice: Choice, plain: dict[str, Floats], decimal: str | None
+) -> dict[str, str]:
     """Whether each candidate is "declared" as categories, or holds "numbers", "codes" or "words"."""
     contents = dict.fromkeys(choice.candidates, "numbers")
     for name in (name for name in choice.candidates if name not in plain):
         contents[name] = (
-            "declared" if name in choice.coded or name in table.nominal else content_of(cells.text(name))
+            "declared"
+            if name in choice.coded or name in table.nominal
+            else content_of(cells.text(name), decimal)
         )
     families = {code_family(name) for name, content in contents.items() if content == "codes"} - {""}
     siblings = [
@@ -125,9 +135,11 @@ def _contents(table: Table, cells: Block, choice: Choice, plain: dict[str, Float
     return contents | dict.fromkeys(siblings, "codes")
 
 
-def _survey(table: Table, written: Block, cells: Block, choice: Choice, plain: dict[str, Floats]) -> _Survey:
+def _survey(
+    table: Table, written: Block, cells: Block, choice: Choice, plain: dict[str, Floats], decimal: str | None
+) -> _Survey:
     survey = _Survey()
-    for name, content in _contents(table, cells, choice, plain).items():
+    for name, content in _contents(table, cells, choice, plain, decimal).items():
         column, values, why = cells.array(name), plain.get(name), table.bystanders.get(name)
         if content == "numbers":
             is_empty, why = (
@@ -139,13 +151,13 @@ def _survey(table: Table, written: Block, cells: Block, choice: Choice, plain: d
         else:
             is_empty = without_gap_words(column := as_text(column)).null_count == len(column)
             why = why or why_not_text(name, column)
+        has_gaps = (
+            name in choice.coded or name in table.with_declared_gaps or len(table.nominal.get(name, ())) > 1
+        )
+        may_be_tick = not has_gaps and (content in ("words", "declared") or values is not None)
         if is_empty or (why and name not in choice.forced):
             survey.left_out[name] = "no values" if is_empty else str(why)
-        elif (
-            content != "declared"
-            and (content == "words" or values is not None)
-            and _is_tick(written.array(name), column, values)
-        ):
+        elif may_be_tick and _is_tick(name, written.array(name), column, values):
             survey.kinds[name] = TICK
         else:
             survey.kinds[name] = (
@@ -189,6 +201,12 @@ def _find_gaps(
     written = [cells for cells in numbers if not holds_numbers(cells)]
     in_use = {mark for mark in doubtful if any(pc.equal(cells, mark).true_count for cells in written)}
     return text_gaps(values, in_use | ({"NA"} if table.writes_na else set()), target or "", table.reading)
+
+
+def _codes_among_words(cells: pd.Series) -> list[float]:
+    """Such as -99, where it is the only number."""
+    numbers = [value for value in cells.dropna().unique()[:50] if re.fullmatch(r"-?\d{1,9}", value)]
+    return stand_ins(np.array(numbers, dtype=float)) if len(numbers) == 1 < cells.nunique() else []
 
 
 def _category_column(table: Table, cells: pd.Series, gaps: set[str], is_tick: bool) -> Column:
@@ -282,7 +300,9 @@ def study_table(table: Table, choice: Choice, unlabelled: str | None = None) -> 
         name for name in choice.candidates if name not in choice.coded and name not in table.nominal
     ]
     plain = numbers.read_plain({name: cells.array(name) for name in undeclared})
-    _announce(survey := _survey(table, written, cells, choice, plain), cells, choice)
+    for name in [name for name in plain if numbers.marks.get(name) == "," and numbers.mark is None]:
+        del plain[name], numbers.marks[name]  # commas beside other columns' points may list options
+    _announce(survey := _survey(table, written, cells, choice, plain, numbers.mark), cells, choice)
 
     numeric = [name for name, kind in survey.kinds.items() if kind == "number"]
     coded = [name for name, kind in survey.kinds.items() if kind in ("category", TICK)]
@@ -290,6 +310,8 @@ def study_table(table: Table, choice: Choice, unlabelled: str | None = None) -> 
     counted = [name for name in text.keys() - choice.coded - table.nominal.keys() if name == target]
     counted = numeric + [name for name in counted if content_of(text[name]) != "words"]
     gaps = _find_gaps(table, text, [cells.array(name) for name in counted], target)
+
+    warn_of_stand_ins({name: _codes_among_words(cells) for name, cells in text.items()}, marks.keep)
 
     labels, known = None, np.ones(len(cells), dtype=bool)
     if target:
@@ -340,7 +362,7 @@ class Training:
     unlabelled_features: pd.DataFrame
     groups: pd.Series | None  # of the labelled rows
     left_out: dict[str, str]  # columns that are no features, and why
-    is_typed: bool
+    untyped: set[str]
     repeated_id: str | None  # a column that seems to need naming as the group
 
 
@@ -373,6 +395,6 @@ def read_training(
         *rest,
         groups,
         study.left_out,
-        table.is_typed,
+        table.untyped,
         study.repeated_id,
     )

@@ -61,6 +61,7 @@ class Sheet:
     records: list[Record]
     with_points: set[int]  # columns with true fractions, which are written here with a point
     in_percent: set[int]
+    with_text_digits: set[int]  # columns where a cell of digits is text
 
 
 def _as_sheet(title: str, rows: list[Row]) -> Sheet:
@@ -81,7 +82,13 @@ def _as_sheet(title: str, rows: list[Row]) -> Sheet:
                 fractions.update([j] * bool(value % 1))
     records = [(k, [_as_text(filled.get(k, {}).get(j), votes[j] > 0) for j in columns]) for k in numbers]
     with_points, in_percent = ({k for k, j in enumerate(columns) if j in own} for own in (fractions, +votes))
-    return Sheet(title, records, with_points, in_percent)
+    digits = {
+        j
+        for _, values in rows[1:]
+        for j, value in values.items()
+        if isinstance(value, str) and value.isdecimal()
+    }
+    return Sheet(title, records, with_points, in_percent, {k for k, j in enumerate(columns) if j in digits})
 
 # %% ../../nbs/files/09_workbooks.ipynb #29cc80d8
 @contextmanager
@@ -114,9 +121,11 @@ def _choose(sheets: Sheets, name: str, names: Collection[str], usual: str | None
         raise ValueError("It has no rows.")
     wanted = set(map(fold, names))
 
-    def merit(title: str) -> tuple[int, bool, int]:
-        found = max(len(wanted & {fold(_as_text(value)) for value in row.values()}) for row in tops[title])
-        return found, title == usual, len(tops[title])
+    def merit(title: str) -> tuple[int, int, bool, int]:
+        top = tops[title]
+        found = [len(wanted & {fold(_as_text(value)) for value in row.values()}) for row in top]
+        header = next(k for k, row in enumerate(top) if 2 * len(row) > max(map(len, top)))
+        return max(found[: header + 1]), max(found), title == usual, len(top)
 
     title = max(filled, key=merit)
     if len(filled) > 1:

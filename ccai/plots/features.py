@@ -34,14 +34,14 @@ def gap_pattern(X: Any, *, ax: Axes | None = None) -> Axes:
     order = np.argsort(-shares, kind="stable")[:40]
     gaps = frame.iloc[:, order].isna().to_numpy()
     rows = np.lexsort(~gaps.T[::-1])[np.linspace(0, len(gaps) - 1, min(len(gaps), 2000)).round().astype(int)]
-    ax = axes_or_new(ax, 6.5, 1.6 + 0.17 * len(order))
+    ax = axes_or_new(ax, 5.5, 1.9 + 0.17 * len(order))
     image = np.where(gaps[rows].T[:, :, None], PALETTE[0], 0.92)
     ax.imshow(image, aspect="auto", interpolation="nearest", extent=(0, len(gaps), len(order) - 0.5, -0.5))
     ax.set_yticks(
         range(len(order)), [f"{plain(frame.columns[j])} ({shares[j]:.1%})" for j in order], fontsize=8
     )
     which = "feature" if len(order) == len(shares) else f"gappiest {len(order)} of {len(shares)} features"
-    ax.set(xlabel="rows, sorted by their gaps (dark is missing)", ylabel=f"{which} (share missing)")
+    ax.set(xlabel="rows, sorted (dark is missing)", ylabel=f"{which} (share missing)")
     return ax
 
 # %% ../../nbs/plots/03_features.ipynb #072847b2

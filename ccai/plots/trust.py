@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import FormatStrFormatter
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Bools, Floats, Ints
@@ -30,7 +30,7 @@ def _truths(y_true: ArrayLike, sets: Any, classes: ArrayLike) -> Bools:
 
 def _in_percent(*axes: Any) -> None:
     for axis in axes:
-        axis.set_major_formatter(PercentFormatter(100))
+        axis.set_major_formatter(FormatStrFormatter("%g%%"))
 
 # %% ../../nbs/plots/04_trust.ipynb #3d640226
 def reliability_table(confidence: Floats, is_right: Bools, groups: Ints | None = None) -> pd.DataFrame:

@@ -22,7 +22,8 @@ GAP_SPELLINGS = (
 )
 GAP_WORDS = f"(?i:{'|'.join(map(re.escape, GAP_SPELLINGS))})"
 GAP_PHRASE = re.compile(
-    r"un?kn?(own)?|miss(ing)?|nask|asku|nav|n[./]?[dikr]\.?|dk|refused|declined|do(n.?t| not) know|not? \w+|\?+|x+",
+    r"un?kn?(own)?|miss(ing)?|nask|asku|nav|n[./]?[dikr]\.?|dk|refused|declined|do(n.?t| not) know|not? \w+|\?+|x+"
+    r"|pending|bdl|< ?lo[dq]",
     re.IGNORECASE,
 )
 
@@ -55,7 +56,13 @@ def ticked_options(text: str) -> list[int]:
     return options if in_order and len(set(options)) == len(options) else []
 
 
-def _are_lists(values: Collection[str]) -> bool:
+def _are_lists(values: Collection[str], decimal: str | None = None) -> bool:
+    if decimal == "." and (with_commas := [value for value in values if "," in value]):
+        parts = {part.strip() for value in with_commas for part in value.split(",")}
+        if all(re.fullmatch(r"[1-9]?\d", part) for part in parts) and 3 * len(parts & {*values}) >= 2 * len(
+            parts
+        ):
+            return True
     lists = []
     for value in values:
         if options := ticked_options(value):
@@ -67,12 +74,15 @@ def _are_lists(values: Collection[str]) -> bool:
     listed = {str(option) for options in lists for option in options}
     all_rise = len(lists) >= sum("," in value for value in values)
     halves = all(options[1:] == [5] for options in lists)
-    return all_rise and not halves and 3 * len(listed.intersection(values)) >= 2 * len(listed)
+    return (
+        all_rise and not halves and decimal != "," and 3 * len(listed.intersection(values)) >= 2 * len(listed)
+    )
 
 # %% ../../nbs/tables/02_mixed.ipynb #3071de6a
 _SLIP = re.compile(rf"(?i:[+-]?inf(inity)?)|∞|\d*[.,]{{2,}}\d*|{GAP_WORDS}")
 _CODE = re.compile(r"[A-Z][A-Z\d./]*[ ._#-]{0,2}(\d[.,] )?\d+(\.\d+)?[A-Z]?|\d+(\.\d+)?[A-Z]\d+|\d{3,}-\d+")
 _CODE_NAMES = {"code", "diag", "diagnosis", "dx", "icd", "zip", "zipcode", "postcode", "ticket", "invoice"}
+_AMOUNT_NAMES = {"age", "price", "cost", "fee", "amount", "total", "count", "time", "days", "months", "years"}
 _FEW = 15
 
 
@@ -80,14 +90,20 @@ def _is_short_scale(numbers: Mapping[str, int], words: Mapping[str, int]) -> boo
     most = _FEW // 2 if all(map(GAP_PHRASE.fullmatch, words)) else _FEW
     if len(numbers) > most or sum(numbers.values()) < 2 * len(numbers) or any(map(_SLIP.fullmatch, words)):
         return False
-    if all(map(read_limit, words)):  # among fractions, a limit belongs to a measurement
-        return not any(re.search(r"[.,]\d*[1-9]", value) for value in [*numbers, *words])
+    if all(
+        map(read_limit, words)
+    ):  # a top code ends a run of whole numbers; any other limit is a measurement's
+        whole = [int(found[1]) for value in numbers if (found := re.fullmatch(r"(\d{1,9})([.,]0)?", value))]
+        is_run = len(whole) == len(numbers) and max(whole) - min(whole) <= len(whole) + 1
+        return is_run and not any(word.startswith(("<", "≤")) for word in words)
     return any(count > 1 and not read_limit(word) for word, count in words.items())
 
 
 def _are_codes(name: object, words: Mapping[str, int]) -> bool:
     if code_family(name) or is_named_as_id(name):
-        return any(re.search(r"\d", word) and re.search(r"[^\W\d]", word) for word in words)
+        return any(
+            re.search(r"\d", word) and re.search(r"[^\W\d]", word) and not read_limit(word) for word in words
+        )
     coded = [count for word, count in words.items() if _CODE.fullmatch(word)]
     return sum(coded) > 1 and 2 * len(coded) >= len(words)
 
@@ -95,16 +111,16 @@ def _are_codes(name: object, words: Mapping[str, int]) -> bool:
 def code_family(name: object) -> str:
     """What "diag_1" and "diag_2" have in common, if the name says that the column holds codes; otherwise ""."""
     stems = [word.rstrip("0123456789") for word in name_words(name)]
-    return "".join(stems) if _CODE_NAMES.intersection(stems) else ""
+    return "".join(stems) if _CODE_NAMES.intersection(stems) and not _AMOUNT_NAMES.intersection(stems) else ""
 
 
 def judge_mix(
-    name: object, numbers: Mapping[str, int], words: Mapping[str, int]
+    name: object, numbers: Mapping[str, int], words: Mapping[str, int], decimal: str | None = None
 ) -> Literal["numbers", "codes", "words"]:
     """What a column holds, from the count of each value that spells a number, and of each that does not."""
     if not numbers:
         return "words"
-    if _are_lists(numbers.keys() | words.keys()):
+    if _are_lists(numbers.keys() | words.keys(), decimal):
         return "codes"
     plain = [count for word, count in words.items() if not (read_limit(word) or _SLIP.fullmatch(word))]
     n_values, n_cells = len(numbers) + len(words), sum(numbers.values()) + sum(words.values())
@@ -119,7 +135,7 @@ def warn_of_codes(name: object, values: Collection[str]) -> None:
     shown = f" as it has {', '.join(map(repr, odd))} among its numbers" if odd else " like its namesakes"
     notify(
         f"Column {name!r} is read as categories,{shown}. If it holds measurements, correct such cells or make "
-        "them gaps (for a file, with --missing)."
+        "them gaps (for a file, with --missing; or name its --decimal mark)."
     )
 
 

@@ -65,7 +65,7 @@ def why_not_categories(name: object, counts: Mapping[str, int]) -> str | None:
         return "dates or times"
     n_words, n_once = median(len(value.split()) for value in sample), sum(n == 1 for n in counts.values())
     named_as_notes = re.fullmatch(r"(comment|note|remark|description)s?", "".join(name_words(name)[-1:]))
-    if (named_as_notes and n_once) or (n_words >= 4 and n_once >= max(3, len(counts) / 3)):
+    if (named_as_notes and n_once) or (n_words >= 4 and n_once >= max(3, len(counts) / 3, n_cells / 10)):
         return "free text"
     rarely_repeats = len(counts) == n_cells >= 8 or len(counts) > max(20, n_cells / 2)
     return "ids" if rarely_repeats or (is_named_as_id(name) and len(counts) > min(20, n_cells / 2)) else None
