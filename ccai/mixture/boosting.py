@@ -218,7 +218,7 @@ SLIVER, MORE_ROUNDS = 0.05, 1.1
 
 
 def harvest(nursery: Nursery, folds: list[Fold], trial: Trial, tick: Callable[[], Any]) -> Forest:
-    """The forest to keep."""
+    """The boosted trees to keep."""
     boosters, rounds, sizes = trial.boosters, trial.rounds, np.bincount(nursery.labels)
     missed = np.bincount(nursery.labels[folds[0].held], minlength=len(sizes)) / sizes
     if len(folds) < ENOUGH_FOLDS and missed.max() > SLIVER:

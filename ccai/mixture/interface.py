@@ -18,7 +18,7 @@ class Rows:
     """n rows, as the experts see them."""
 
     matrix: Floats  # (n, p) encoded
-    points: Floats  # (n, q) warped and standardised
+    points: Floats  # (n, q) transformed and standardised
     share: Floats  # (n,) of the row's cells, those observed
     logs: dict[str, Floats]  # (n, c) from each expert asked so far
 

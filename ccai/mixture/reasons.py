@@ -25,7 +25,7 @@ from .trees import Forest
 
 # %% ../../nbs/mixture/21_reasons.ipynb #6cbe943d
 SLIGHT_CELL = 0.05  # rounds to 0
-SLIGHT_GAP = 0.3  # a gap's weight rests on a forecast, and is rougher
+SLIGHT_GAP = 0.3  # a gap's weight rests on imputed values, and is rougher
 
 
 def _log_odds(probabilities: Floats, best: Ints) -> Floats:

@@ -54,7 +54,7 @@ class Reader:
 
 
 def read_margins(experts: Experts, matrix: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The warped rows, (n, p), and (2 + r, n, c) sums: smooth, sharp, and smooth under each row of `weights`."""
+    """The transformed rows, (n, p), and (2 + r, n, c) sums: smooth, sharp, and smooth under each of `weights`."""
     smooth, sharp = np.split(np.nan_to_num(experts.scales.read(matrix, experts.margins)), 2, axis=2)
     sums = [smooth.sum(axis=1), sharp.sum(axis=1), *(row @ smooth for row in weights)]
     return experts.scales.warp(matrix), np.array(sums)
@@ -72,7 +72,7 @@ class Mixture:
     pools: tuple[Pool, ...]  # one for each round
     columns: Ints  # those of the table that the experts read, in their order
     constants: Floats  # for each of the table's columns, its value if it had only one; otherwise NaN
-    yardstick: Any  # how odd the held-out rows were; None in a model from format 1
+    yardstick: Any  # the held-out nonconformity scores; None in a model from format 1
     spreads: Floats | None = None  # (c,) only in those: how far held-out rows lay from their own class
 
 

@@ -46,7 +46,7 @@ def _design(room: Floats, missing: Bools) -> tuple[Floats, Ints, Floats]:
 
 @dataclass(frozen=True)
 class Yardstick:
-    """How odd the held-out rows were, for their gaps."""
+    """The held-out rows' nonconformity scores, adjusted for their gaps."""
 
     weights: Floats  # (d,)
     limits: Ints  # (bands - 1,) the most observed cells in each band but the last
