@@ -42,18 +42,88 @@ def _hits_and_sizes(y_true: ArrayLike, sets: ArrayLike, classes: ArrayLike) -> t
 
 # %% ../nbs/metrics.ipynb #8879ccb6
 def error_rate(y_true: ArrayLike, sets: ArrayLike, classes: ArrayLike) -> float:
-    """Share of rows, from 0 to 1, whose set lacks the true class. `classes` names the columns of `sets`."""
+    """The share of rows whose set lacks the true class: the paper's Re.
+
+    Parameters
+    ----------
+    y_true : array-like of shape (n,)
+        The true labels.
+    sets : array-like of bool, of shape (n, c)
+        As `predict_set` returns them.
+    classes : array-like of shape (c,)
+        The label of each column of `sets`: the model's `classes_`.
+
+    Returns
+    -------
+    error : float
+        From 0 to 1.
+
+    References
+    ----------
+    Liu, Pan, Dezert and Martin (2016). Adaptive imputation of missing values for incomplete pattern
+    classification. Pattern Recognition 52. doi:10.1016/j.patcog.2015.10.001
+
+    Examples
+    --------
+    >>> from ccai.metrics import error_rate
+    >>> error_rate(["cat", "cat"], [[True, True], [False, True]], ["cat", "dog"])
+    0.5
+    """
     hits, _ = _hits_and_sizes(y_true, sets, classes)
     return float(np.mean(~hits))
 
 
 def imprecision_rate(sets: ArrayLike) -> float:
-    """Share of rows, from 0 to 1, whose set holds more than one class."""
+    """The share of rows whose set holds more than one class.
+
+    Parameters
+    ----------
+    sets : array-like of bool, of shape (n, c)
+        As `predict_set` returns them.
+
+    Returns
+    -------
+    imprecision : float
+        From 0 to 1.
+
+    References
+    ----------
+    Liu, Pan, Dezert and Martin (2016). Adaptive imputation of missing values for incomplete pattern
+    classification. Pattern Recognition 52. doi:10.1016/j.patcog.2015.10.001
+
+    Examples
+    --------
+    >>> from ccai.metrics import imprecision_rate
+    >>> imprecision_rate([[True, True], [False, True]])
+    0.5
+    """
     return float(np.mean(_sizes(sets) > 1))
 
 
 def imprecision_by_size(sets: ArrayLike) -> dict[int, float]:
-    """Share of rows whose set holds exactly k classes, for each k from 2 to the number of classes."""
+    """The share of rows whose set holds exactly k classes: the paper's Ri_k.
+
+    Parameters
+    ----------
+    sets : array-like of bool, of shape (n, c)
+        As `predict_set` returns them.
+
+    Returns
+    -------
+    shares : dict of c - 1 floats
+        From 0 to 1, for each k from 2 to c.
+
+    References
+    ----------
+    Liu, Pan, Dezert and Martin (2016). Adaptive imputation of missing values for incomplete pattern
+    classification. Pattern Recognition 52. doi:10.1016/j.patcog.2015.10.001
+
+    Examples
+    --------
+    >>> from ccai.metrics import imprecision_by_size
+    >>> imprecision_by_size([[True, True, False], [False, True, False]])
+    {2: 0.5, 3: 0.0}
+    """
     sizes = _sizes(sets)
     return {size: float(np.mean(sizes == size)) for size in range(2, np.shape(sets)[1] + 1)}
 
@@ -65,19 +135,98 @@ def set_reward(size: ArrayLike, pair_reward: float = 0.65) -> Floats:
 
 # %% ../nbs/metrics.ipynb #6ddefef4
 def u65(y_true: ArrayLike, sets: ArrayLike, classes: ArrayLike) -> float:
-    """Mean utility from 0 to 1: a right single class earns 1, a right pair 0.65, and a miss 0."""
+    """Utility-discounted accuracy: a right single class earns 1, a right pair 0.65, and a miss 0.
+
+    Parameters
+    ----------
+    y_true : array-like of shape (n,)
+        The true labels.
+    sets : array-like of bool, of shape (n, c)
+        As `predict_set` returns them.
+    classes : array-like of shape (c,)
+        The label of each column of `sets`: the model's `classes_`.
+
+    Returns
+    -------
+    utility : float
+        The mean over the rows, from 0 to 1. Tables and reports show 100 times this.
+
+    References
+    ----------
+    Zaffalon, Corani and Mauá (2012). Evaluating credal classifiers by utility-discounted predictive accuracy.
+    International Journal of Approximate Reasoning 53(8), 1282-1301.
+
+    Examples
+    --------
+    >>> from ccai.metrics import u65
+    >>> round(100 * u65(["cat", "dog"], [[True, True], [False, True]], ["cat", "dog"]), 1)
+    82.5
+    """
     hits, sizes = _hits_and_sizes(y_true, sets, classes)
     return float(np.mean(hits * set_reward(sizes, 0.65)))
 
 
 def u80(y_true: ArrayLike, sets: ArrayLike, classes: ArrayLike) -> float:
-    """As `u65`, for a user who values caution more: a right pair earns 0.80."""
+    """Utility-discounted accuracy: a right single class earns 1, a right pair 0.80, and a miss 0.
+
+    It is `u65` for a user who values caution more.
+
+    Parameters
+    ----------
+    y_true : array-like of shape (n,)
+        The true labels.
+    sets : array-like of bool, of shape (n, c)
+        As `predict_set` returns them.
+    classes : array-like of shape (c,)
+        The label of each column of `sets`: the model's `classes_`.
+
+    Returns
+    -------
+    utility : float
+        The mean over the rows, from 0 to 1. Tables and reports show 100 times this.
+
+    References
+    ----------
+    Zaffalon, Corani and Mauá (2012). Evaluating credal classifiers by utility-discounted predictive accuracy.
+    International Journal of Approximate Reasoning 53(8), 1282-1301.
+
+    Examples
+    --------
+    >>> from ccai.metrics import u80
+    >>> round(100 * u80(["cat", "dog"], [[True, True], [False, True]], ["cat", "dog"]), 1)
+    90.0
+    """
     hits, sizes = _hits_and_sizes(y_true, sets, classes)
     return float(np.mean(hits * set_reward(sizes, 0.80)))
 
 # %% ../nbs/metrics.ipynb #52b47643
 def best_sets(probabilities: ArrayLike, pair_reward: float = 0.65) -> Bools:
-    """(n, c) sets of greatest expected utility, where a right pair earns `pair_reward` (0.65 is u65)."""
+    """The set of greatest expected utility for each row of probabilities.
+
+    Parameters
+    ----------
+    probabilities : array-like of shape (n, c)
+        From any classifier.
+    pair_reward : float from 0.5 to 0.8, default=0.65
+        What a right pair earns: 0.65 is u65, and 0.8 is u80.
+
+    Returns
+    -------
+    sets : ndarray of bool, of shape (n, c)
+        The k most probable classes of each row, for the best k.
+
+    References
+    ----------
+    Zaffalon, Corani and Mauá (2012). Evaluating credal classifiers by utility-discounted predictive accuracy.
+    International Journal of Approximate Reasoning 53(8), 1282-1301.
+
+    Examples
+    --------
+    >>> from ccai.metrics import best_sets
+    >>> best_sets([[0.6, 0.4], [0.3, 0.7]])
+    array([[ True,  True],
+           [False,  True]])
+    """
     if not 0.5 <= pair_reward <= 0.8:
         raise ValueError(f"pair_reward must be from 0.5 to 0.8; got {pair_reward!r}.")
     probabilities = np.asarray(probabilities, dtype=float)
@@ -94,7 +243,28 @@ def best_sets(probabilities: ArrayLike, pair_reward: float = 0.65) -> Bools:
 
 # %% ../nbs/metrics.ipynb #c9b24a05
 def predict_set(estimator: Any, X: Any) -> Bools:
-    """(n, c) sets from any fitted classifier, pipeline or search, in the order of its `classes_`."""
+    """Sets from any fitted classifier, pipeline or search.
+
+    Parameters
+    ----------
+    estimator : fitted classifier
+        One with no `predict_set` of its own gives its one predicted class.
+    X : array-like or DataFrame of shape (n, p)
+        The rows to classify.
+
+    Returns
+    -------
+    sets : ndarray of bool, of shape (n, c)
+        In the order of the estimator's `classes_`.
+
+    Examples
+    --------
+    >>> from sklearn.naive_bayes import GaussianNB
+    >>> from ccai.metrics import predict_set
+    >>> model = GaussianNB().fit([[3], [4], [20], [30]], ["cat", "cat", "dog", "dog"])
+    >>> predict_set(model, [[25]])
+    array([[False,  True]])
+    """
     from sklearn.pipeline import Pipeline
 
     if hasattr(estimator, "predict_set"):
@@ -112,6 +282,21 @@ def _imprecision(y_true: ArrayLike, sets: ArrayLike, classes: ArrayLike) -> floa
 
 @dataclass(frozen=True)
 class _SetScorer:
+    """A score of sets, for scikit-learn's `scoring=`. Called with an estimator, X and y, it returns a float.
+
+    Greater is better, so the error and the imprecision are negated.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn.model_selection import cross_val_score
+    >>> from ccai import CCAIClassifier
+    >>> from ccai.metrics import u65_scorer
+    >>> scores = cross_val_score(CCAIClassifier(), *load_iris(return_X_y=True), scoring=u65_scorer, cv=3)
+    >>> scores > 0.8
+    array([ True,  True,  True])
+    """
+
     metric: Callable[[Any, Any, Any], float]
     sign: int = 1
 

@@ -40,6 +40,24 @@ class CredalPartition:
         The class labels, in the order of every per-class result.
     index : pandas.Index of length n
         The rows' index, if they came from a pandas data frame; otherwise their positions.
+
+    References
+    ----------
+    Smets and Kennes (1994). The transferable belief model. Artificial Intelligence 66(2), 191-234.
+
+    Examples
+    --------
+    >>> from numpy import nan
+    >>> from sklearn.datasets import load_iris
+    >>> from ccai import CCAIClassifier
+    >>> model = CCAIClassifier().fit(*load_iris(return_X_y=True))
+    >>> masses = model.predict_credal([[nan, nan, 4.9, nan]])
+    >>> masses
+    CredalPartition(1 rows, 3 classes)
+    >>> masses.belief(1) < masses.pignistic()[:, 1]
+    array([ True])
+    >>> masses.belief([1, 2]) > 0.5
+    array([ True])
     """
 
     def __init__(
@@ -81,30 +99,60 @@ class CredalPartition:
         return self._gather(lambda family: family.belief(members))
 
     def mass(self, labels: Any) -> Floats:
-        """(n,) mass on exactly this set of classes."""
+        """The mass on exactly this set of classes.
+
+        Returns
+        -------
+        mass : ndarray of shape (n,)
+        """
         return self._mass(membership(labels, self.classes))
 
     def belief(self, labels: Any) -> Floats:
-        """(n,) mass on this set and its subsets: the evidence that the class is among these."""
+        """The mass on this set and its subsets: the evidence that the class is among these.
+
+        Returns
+        -------
+        belief : ndarray of shape (n,)
+        """
         return self._belief(membership(labels, self.classes))
 
     def plausibility(self, labels: Any) -> Floats:
-        """(n,) mass on all sets that overlap this one: the evidence that does not rule these out."""
+        """The mass on all sets that overlap this one: the evidence that does not rule these out.
+
+        Returns
+        -------
+        plausibility : ndarray of shape (n,)
+        """
         return 1 - self._belief(~membership(labels, self.classes))
 
     def pignistic(self) -> Floats:
-        """(n, c) probabilities, from sharing each set's mass equally among its classes."""
+        """Probabilities, from sharing each set's mass equally among its classes.
+
+        Returns
+        -------
+        probabilities : ndarray of shape (n, c)
+            In the order of `classes`.
+        """
         return self._gather(lambda family: family.pignistic(), len(self.classes))
 
     @property
     def ignorance(self) -> Floats:
-        """(n,) mass on the set of all classes."""
+        """The mass on the set of all classes.
+
+        Returns
+        -------
+        ignorance : ndarray of shape (n,)
+        """
         return self._mass(np.ones(len(self.classes), dtype=bool))
 
     def to_frame(self) -> pd.DataFrame:
-        """Each row's masses, which sum to 1: `m(label)` for each class, `meta_classes` and `ignorance`.
+        """Each row's masses, which sum to 1.
 
-        `meta_classes` is the total on sets of more than one class and fewer than all.
+        Returns
+        -------
+        masses : DataFrame of shape (n, c + 2)
+            `m(label)` for each class; `meta_classes`, the total on sets of more than one class and fewer than all;
+            and `ignorance`.
         """
         frame = pd.DataFrame({f"m({label})": self.mass(label) for label in self.classes.tolist()})
         ignorance = self.ignorance

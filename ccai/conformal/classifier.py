@@ -106,6 +106,7 @@ def _losses(model: Any) -> list[str]:
 class ConformalClassifier(TableClassifier):
     """Sets that hold the true class at a stated rate, for rows with any gaps.
 
+    This is split conformal prediction with the LAC score, except that a set always holds the most probable class.
     `fit` trains a copy of `model` on most rows, and learns from the rest a threshold for any pattern of gaps. For
     new rows drawn like the training rows, the rate is guaranteed overall, and among the rows that lack each
     often-missing column, whatever the reason. For other gaps it is estimated by hiding cells. A row's set depends
@@ -128,7 +129,8 @@ class ConformalClassifier(TableClassifier):
     random_state : int, RandomState or None, default=0
         Seeds the split and the cells hidden in the calibration rows.
     per_class : bool, default=False
-        Make the rate hold for each class. A class with too few calibration rows then stays in every set.
+        Make the rate hold for each class, by Mondrian conformal prediction. A class with too few calibration
+        rows then stays in every set.
 
     Attributes
     ----------
@@ -138,6 +140,35 @@ class ConformalClassifier(TableClassifier):
     n_features_in_ : int
     feature_names_in_ : ndarray of shape (p,)
         Present if the training table had column names.
+
+    References
+    ----------
+    Papadopoulos, Proedrou, Vovk and Gammerman (2002). Inductive confidence machines for regression. ECML 2002,
+    345-356.
+
+    Sadinle, Lei and Wasserman (2019). Least ambiguous set-valued classifiers with bounded error levels. Journal of
+    the American Statistical Association 114(525), 223-234.
+
+    Vovk (2012). Conditional validity of inductive conformal predictors. Asian Conference on Machine Learning,
+    475-490.
+
+    Lee, Barber and Willett (2023). Distribution-free inference with hierarchical data. arXiv:2306.06342.
+
+    Zaffran, Dieuleveut, Josse and Romano (2023). Conformal prediction with missing values. arXiv:2306.02732.
+
+    Gibbs, Cherian and Candès (2023). Conformal prediction with conditional guarantees. arXiv:2305.12616.
+
+    Examples
+    --------
+    A complete iris gets one species, and a sepal width alone leaves several.
+
+    >>> from numpy import nan
+    >>> from sklearn.datasets import load_iris
+    >>> from ccai import ConformalClassifier
+    >>> model = ConformalClassifier(coverage=0.9).fit(*load_iris(return_X_y=True))
+    >>> model.predict_set([[5.0, 3.4, 1.5, 0.2], [nan, 2.7, nan, nan]])
+    array([[ True, False, False],
+           [False,  True,  True]])
     """
 
     __metadata_request__fit = {"groups": True}  # as a group splitter does, so that routing needs no request
@@ -159,10 +190,22 @@ class ConformalClassifier(TableClassifier):
         self.per_class = per_class
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
-        """Train and set calibration rows aside, from rows X, (n, p), and their labels y, (n,).
+        """Set calibration rows aside, train the model on the rest, and learn the thresholds.
 
-        `groups`, (n,), names each row's patient, device or site. The rows of a group are never split, so that
-        the coverage holds for a random row of a new group. `model` gets them too, if it takes them.
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, p)
+            Training rows. They may have gaps and categorical columns.
+        y : array-like of shape (n,)
+            Their labels.
+        groups : array-like of shape (n,), default=None
+            Each row's patient, device or site. The rows of a group are never split, so that
+            the coverage holds for a random row of a new group. `model` gets them too, if it takes them.
+
+        Returns
+        -------
+        self : ConformalClassifier
+            The fitted classifier.
         """
         needed, size, rng = self._needed(), self.calibration_size, generator(self.random_state)
         model = CredalMixtureClassifier() if self.model is None else self.model
@@ -202,7 +245,13 @@ class ConformalClassifier(TableClassifier):
         return self
 
     def set_params(self, **params: Any) -> Self:
-        """As in scikit-learn. A table of losses, such as `model__loss`, also reaches the trained copy."""
+        """As in scikit-learn. A table of losses, such as `model__loss`, also reaches the trained copy.
+
+        Returns
+        -------
+        self : ConformalClassifier
+            This classifier, changed in place.
+        """
         for name, value in params.items() if hasattr(self, "model_") else ():
             own = name.removeprefix("model__")
             if own.endswith("loss") and (isinstance(value, pd.DataFrame) or own in _losses(self.model_)):
@@ -293,25 +342,82 @@ class ConformalClassifier(TableClassifier):
         return best, sets, least.min(axis=1), chances
 
     def predict(self, X: Any) -> np.ndarray:
-        """(n,) each row's most probable class, or its best under the model's `loss`. It is always in its set."""
+        """Each row's most probable class, or its best under the model's `loss`.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, p)
+            Rows with the training columns, and any gaps.
+
+        Returns
+        -------
+        labels : ndarray of shape (n,)
+            Each is in its row's set.
+        """
         matrix, _ = self._read_table(X)
         return self.classes_[self._best(matrix, self._chances(matrix))]
 
     def predict_proba(self, X: Any) -> Floats:
-        """(n, c) the wrapped model's probabilities."""
+        """The wrapped model's probabilities.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, p)
+            Rows with the training columns, and any gaps.
+
+        Returns
+        -------
+        probabilities : ndarray of shape (n, c)
+            In the order of `classes_`. Each row sums to 1.
+        """
         return self._chances(self._read_table(X)[0])
 
     def predict_set(self, X: Any) -> Bools:
-        """(n, c) sets that hold the true class at the rate `coverage` or more. No set is empty."""
+        """Sets that hold the true class at the rate `coverage` or more.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, p)
+            Rows with the training columns, and any gaps.
+
+        Returns
+        -------
+        sets : ndarray of bool, of shape (n, c)
+            True where a class is kept, in the order of `classes_`. No set is empty.
+
+        Raises
+        ------
+        ValueError
+            If there are too few calibration rows for `coverage`. The message says how many would do.
+        """
         return self._sets(self._read_table(X)[0])[1]
 
     def explain(self, X: Any) -> pd.DataFrame:
-        """A row for each row of X, with its index.
+        """How each row was calibrated.
 
-        The columns are `prediction`; `candidates`, the set; `n_missing`; `calibration`, which is "observed" if enough
-        calibration rows really had each of the row's gaps (or, like it, none), and otherwise "simulated";
-        `n_calibration`, the fewest rows or groups behind one of its guarantees; and `threshold`, the least
-        probability kept, which with `per_class` is the lowest of the classes'.
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, p)
+            Rows with the training columns, and any gaps.
+
+        Returns
+        -------
+        explanation : DataFrame of shape (n, 6)
+            With X's index. The columns are `prediction`; `candidates`, the set; `n_missing`; `calibration`, which is
+            "observed" if enough calibration rows really had each of the row's gaps (or, like it, none), and
+            otherwise "simulated"; `n_calibration`, the fewest rows or groups behind one of its guarantees; and
+            `threshold`, the least probability kept, which with `per_class` is the lowest of the classes'.
+
+        Examples
+        --------
+        No training iris has a gap, so only a complete row has the guarantee.
+
+        >>> from numpy import nan
+        >>> from sklearn.datasets import load_iris
+        >>> from ccai import ConformalClassifier
+        >>> model = ConformalClassifier().fit(*load_iris(return_X_y=True))
+        >>> model.explain([[5.0, 3.4, 1.5, 0.2], [nan, 2.7, nan, nan]])["calibration"].tolist()
+        ['observed', 'simulated']
         """
         return self._explanation(X)
 

@@ -12,7 +12,17 @@ from contextvars import ContextVar
 
 # %% ../../nbs/core/03_notices.ipynb #cb7a0911
 class DataWarning(UserWarning):
-    """Something in the data was left out or read as missing."""
+    """Something in the data was left out or read as missing.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from ccai import CCAIClassifier, DataWarning
+    >>> with warnings.catch_warnings(record=True, action="always", category=DataWarning) as notices:
+    ...     model = CCAIClassifier().fit([[3, None], [4, None], [20, None], [30, None]], [0, 0, 1, 1])
+    >>> print(notices[0].message)
+    Left out of the features, as they have no values in training: '1'.
+    """
 
 
 held_notices: ContextVar[list[tuple[str, type[Warning]]] | None] = ContextVar("held_notices", default=None)

@@ -89,6 +89,24 @@ class CCAIClassifier(TableClassifier):
     n_features_in_ : int
     feature_names_in_ : ndarray of shape (p,)
         Present if the training table had column names.
+
+    References
+    ----------
+    Liu, Pan, Dezert and Martin (2016). Adaptive imputation of missing values for incomplete pattern
+    classification. Pattern Recognition 52. doi:10.1016/j.patcog.2015.10.001
+
+    Examples
+    --------
+    One petal length leaves two species of iris open.
+
+    >>> from numpy import nan
+    >>> from sklearn.datasets import load_iris
+    >>> from ccai import CCAIClassifier
+    >>> model = CCAIClassifier().fit(*load_iris(return_X_y=True))
+    >>> new = [[5.0, 3.4, 1.5, nan], [nan, nan, 4.9, nan]]
+    >>> model.predict_set(new)
+    array([[ True, False, False],
+           [False,  True,  True]])
     """
 
     __metadata_request__fit = {"groups": True}  # as a group splitter does, so that routing needs no request
@@ -116,10 +134,22 @@ class CCAIClassifier(TableClassifier):
         self.categorical = categorical
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
-        """Learn each class's prototype and map from rows X, (n, p), and their labels y, (n,).
+        """Learn each class's prototype and self-organising map.
 
-        `groups`, (n,), names each row's patient, device or site. The rows of a group are never split, so that
-        `epsilon="auto"` chooses for new groups.
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, p)
+            Training rows. They may have gaps and categorical columns.
+        y : array-like of shape (n,)
+            Their labels.
+        groups : array-like of shape (n,), default=None
+            Each row's patient, device or site. The rows of a group are never split, so that
+            `epsilon="auto"` chooses for new groups.
+
+        Returns
+        -------
+        self : CCAIClassifier
+            The fitted classifier.
         """
         grid = checked_grid(self.grid)
         require(isinstance(self.scale, bool | np.bool_), "scale", self.scale, "True or False")
@@ -170,12 +200,34 @@ class CCAIClassifier(TableClassifier):
         return Verdict(step, support, best, sets, support[:, :0])
 
     def predict(self, X: Any) -> np.ndarray:
-        """(n,) the most probable class of each row, which is always in its set."""
+        """The most probable class of each row.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, p)
+            Rows with the training columns, and any gaps.
+
+        Returns
+        -------
+        labels : ndarray of shape (n,)
+            Each is in its row's set.
+        """
         (best,) = self._decide(self._read_in_blocks(X), lambda verdict: (verdict.best,), masses=False)
         return self.classes_[best]
 
     def predict_proba(self, X: Any) -> Floats:
-        """(n, c) pignistic probabilities. They rank the classes, but are not calibrated."""
+        """Pignistic probabilities. They rank the classes, but are not calibrated.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, p)
+            Rows with the training columns, and any gaps.
+
+        Returns
+        -------
+        probabilities : ndarray of shape (n, c)
+            In the order of `classes_`. Each row sums to 1.
+        """
 
         def read(verdict: Verdict) -> tuple[Floats]:
             return (_probabilities(verdict.partition(self.classes_), verdict.best),)
@@ -183,20 +235,60 @@ class CCAIClassifier(TableClassifier):
         return self._decide(self._read_in_blocks(X), read, masses=True)[0]
 
     def predict_set(self, X: Any) -> Bools:
-        """(n, c) which classes remain for each row, in the order of `classes_`. No set is empty."""
+        """The classes that remain for each row.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, p)
+            Rows with the training columns, and any gaps.
+
+        Returns
+        -------
+        sets : ndarray of bool, of shape (n, c)
+            True where a class is kept, in the order of `classes_`. No set is empty.
+        """
         return self._decide(self._read_in_blocks(X), lambda verdict: (verdict.sets,), masses=False)[0]
 
     def predict_credal(self, X: Any) -> CredalPartition:
-        """Each row's whole mass function."""
+        """Each row's whole mass function.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, p)
+            Rows with the training columns, and any gaps.
+
+        Returns
+        -------
+        masses : CredalPartition of n rows and c classes
+            Its methods give the mass, belief and plausibility of any set.
+        """
         rows = self._read_in_blocks(X)
         return self._verdict(rows).partition(self.classes_, rows.frame.index)
 
     def explain(self, X: Any) -> pd.DataFrame:
-        """A row for each row of X, with its index.
+        """How each row was decided.
 
-        The columns are `prediction`; `candidates`, the set; `step`, one of "direct", "impute" and "none";
-        `n_missing`; `distinguishability`, the paper's chi; `ignorance`, the mass on all classes together (with
-        two classes, on the pair); and `reason`, a sentence.
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, p)
+            Rows with the training columns, and any gaps.
+
+        Returns
+        -------
+        explanation : DataFrame of shape (n, 7)
+            With X's index. The columns are `prediction`; `candidates`, the set; `step`, one of "direct", "impute"
+            and "none"; `n_missing`; `distinguishability`, the paper's chi; `ignorance`, the mass on all classes
+            together (with two classes, on the pair); and `reason`, a sentence.
+
+        Examples
+        --------
+        >>> from numpy import nan
+        >>> from sklearn.datasets import load_iris
+        >>> from ccai import CCAIClassifier
+        >>> model = CCAIClassifier().fit(*load_iris(return_X_y=True))
+        >>> new = [[5.0, 3.4, 1.5, nan], [nan, nan, 4.9, nan]]
+        >>> model.explain(new)["step"].tolist()
+        ['direct', 'impute']
         """
         return self._explanation(X)
 
@@ -231,9 +323,29 @@ class CCAIClassifier(TableClassifier):
         return Outcome(best, sets, chances, details)
 
     def impute_per_class(self, X: Any) -> dict[Any, Any]:
-        """For each class label, a copy of X with its gaps filled from that class's map, in X's own units.
+        """Fill the gaps once for each class, from that class's map.
 
         Every row is filled, whether or not step 1 could settle it. A column that training never saw keeps its gaps.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, p)
+            Rows with the training columns, and any gaps.
+
+        Returns
+        -------
+        versions : dict of c arrays or DataFrames, each of shape (n, p)
+            For each class label, a filled copy of X in X's own units.
+
+        Examples
+        --------
+        >>> from numpy import nan
+        >>> from sklearn.datasets import load_iris
+        >>> from ccai import CCAIClassifier
+        >>> model = CCAIClassifier().fit(*load_iris(return_X_y=True))
+        >>> versions = model.impute_per_class([[6.0, 3.0, nan, nan]])
+        >>> {label: round(rows[0, 2]) for label, rows in versions.items()}  # the petal's length
+        {0: 1, 1: 4, 2: 5}
         """
         (matrix, _), model, settings = self._read_table(X), self.model_, self._fitted_settings()
 

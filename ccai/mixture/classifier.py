@@ -68,9 +68,11 @@ def _check_size(n_categories: Ints, n_classes: int) -> None:
 class CredalMixtureClassifier(TableClassifier):
     """Set-valued classification from class densities and boosted trees, for any pattern of gaps.
 
-    Seven densities for each class, with the missing features integrated out, are pooled with boosted trees. The
-    weights are cross-validated, so there is nothing to tune. Clear rows are settled by the cheap experts. X may be
-    an array or a data frame, with gaps and categorical columns, in training and afterwards.
+    The model is a stacked logarithmic opinion pool. Its experts are kernel naive Bayes, naive Bayes on the gaps,
+    Student-t and regularised discriminant analysis, kernel density estimates, and gradient-boosted trees. The
+    densities integrate out the missing features. The weights are cross-validated, so there is nothing to tune.
+    Clear rows are settled by the cheap experts. X may be an array or a data frame, with gaps and categorical
+    columns, in training and afterwards.
 
     `set_params` can change `caution`, `class_weight`, `loss` and `n_jobs` without a new fit.
 
@@ -85,7 +87,7 @@ class CredalMixtureClassifier(TableClassifier):
         Where the classes had different gaps in training, count a row's gaps as evidence. Turn it off if
         the training gaps arose in a way that will not recur.
     random_state : int, RandomState or None, default=0
-        Seeds the folds, the hidden cells, the nodes and the trees.
+        Seeds the folds, the hidden cells, the kernel centres and the trees.
     n_jobs : int or None, default=None
         Threads for prediction and for growing trees: None is one, and -1 is all cores. It never changes an answer.
     categorical : list of str or int, default=None
@@ -107,6 +109,42 @@ class CredalMixtureClassifier(TableClassifier):
     n_features_in_ : int
     feature_names_in_ : ndarray of shape (p,)
         Present if the training table had column names.
+
+    References
+    ----------
+    Heskes (1998). Selecting weighting factors in logarithmic opinion pools. Advances in Neural Information
+    Processing Systems 10, 266-272.
+
+    Wolpert (1992). Stacked generalization. Neural Networks 5(2), 241-259.
+
+    John and Langley (1995). Estimating continuous distributions in Bayesian classifiers. Proceedings of the
+    Eleventh Conference on Uncertainty in Artificial Intelligence, 338-345.
+
+    Andrews and McNicholas (2012). Model-based clustering, classification, and discriminant analysis via mixtures
+    of multivariate t-distributions. Statistics and Computing 22(5), 1021-1029.
+
+    Friedman (1989). Regularized discriminant analysis. Journal of the American Statistical Association 84(405),
+    165-175.
+
+    Silverman (1986). Density Estimation for Statistics and Data Analysis. Chapman and Hall.
+
+    Ke and others (2017). LightGBM: a highly efficient gradient boosting decision tree. Advances in Neural
+    Information Processing Systems 30, 3146-3154.
+
+    Examples
+    --------
+    One petal length leaves two species of iris open.
+
+    >>> from numpy import nan
+    >>> from sklearn.datasets import load_iris
+    >>> from ccai import CredalMixtureClassifier
+    >>> model = CredalMixtureClassifier().fit(*load_iris(return_X_y=True))
+    >>> new = [[5.0, 3.4, 1.5, nan], [nan, nan, 4.9, nan]]
+    >>> model.predict_set(new)
+    array([[ True, False, False],
+           [False,  True,  True]])
+    >>> model.set_params(caution=0).predict_set(new).sum(axis=1)
+    array([1, 1])
     """
 
     __metadata_request__fit = {"groups": True}  # as a group splitter does, so that routing needs no request
@@ -132,10 +170,22 @@ class CredalMixtureClassifier(TableClassifier):
         self.loss = loss
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
-        """Learn the experts and their weights from rows X, (n, p), and their labels y, (n,).
+        """Learn the experts, and their weights by cross-validation.
 
-        `groups`, (n,), names each row's patient, device or site. The rows of a group are never split, so that
-        the probabilities hold for new groups.
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, p)
+            Training rows. They may have gaps and categorical columns.
+        y : array-like of shape (n,)
+            Their labels.
+        groups : array-like of shape (n,), default=None
+            Each row's patient, device or site. The rows of a group are never split, so that
+            the probabilities hold for new groups.
+
+        Returns
+        -------
+        self : CredalMixtureClassifier
+            The fitted classifier.
         """
         use_gaps, rng = self.informative_gaps, generator(self.random_state)
         require(isinstance(use_gaps, bool | np.bool_), "informative_gaps", use_gaps, "True or False")
@@ -206,22 +256,68 @@ class CredalMixtureClassifier(TableClassifier):
         return map_blocks(work, rows, block_size(width, least=32), self.n_jobs)
 
     def predict(self, X: Any) -> np.ndarray:
-        """(n,) the most probable class of each row, or that of least expected `loss`. It is always in its set."""
+        """The most probable class of each row, or that of least expected `loss`.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, p)
+            Rows with the training columns, and any gaps.
+
+        Returns
+        -------
+        labels : ndarray of shape (n,)
+            Each is in its row's set.
+        """
         rows, rule = self._read_in_blocks(X), self._rule()
         (best,) = self._map(rows, lambda _, chances, *rest: (rule.answers(chances),))
         return self.classes_[best]
 
     def predict_proba(self, X: Any) -> Floats:
-        """(n, c) class probabilities, calibrated on held-out rows with random gaps."""
+        """Class probabilities, calibrated on held-out rows with random gaps.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, p)
+            Rows with the training columns, and any gaps.
+
+        Returns
+        -------
+        probabilities : ndarray of shape (n, c)
+            In the order of `classes_`. Each row sums to 1.
+        """
         return self._map(self._read_in_blocks(X), lambda _, chances, *rest: (chances,))[0]
 
     def predict_set(self, X: Any) -> Bools:
-        """(n, c) which classes remain for each row, in the order of `classes_`. No set is empty."""
+        """The set of greatest expected utility for each row, or that of least expected `loss`.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, p)
+            Rows with the training columns, and any gaps.
+
+        Returns
+        -------
+        sets : ndarray of bool, of shape (n, c)
+            True where a class is kept, in the order of `classes_`. No set is empty.
+        """
         rows, rule = self._read_in_blocks(X), self._rule()
         return self._map(rows, lambda _, chances, *rest: (rule.sets(chances),))[0]
 
     def predict_credal(self, X: Any) -> CredalPartition:
-        """Each row's consonant mass function, whose pignistic probability is `predict_proba`."""
+        """The probabilities, rewritten as masses on nested sets.
+
+        The masses are derived from `predict_proba`, by the inverse pignistic transform, and add no information.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, p)
+            Rows with the training columns, and any gaps.
+
+        Returns
+        -------
+        masses : CredalPartition of n rows and c classes
+            Consonant mass functions, whose pignistic probabilities are `predict_proba`.
+        """
         rows = self._read_in_blocks(X)
         family = ConsonantMasses(self._map(rows, lambda _, chances, *rest: (chances,))[0])
         return CredalPartition(self.classes_, [(np.arange(len(rows)), family)], rows.frame.index)
@@ -230,12 +326,32 @@ class CredalMixtureClassifier(TableClassifier):
         return pd.Index(self.schema_.names or range(self.n_features_in_))
 
     def explain(self, X: Any) -> pd.DataFrame:
-        """A row for each row of X, with its index. It costs a prediction for each observed cell.
+        """How each row was decided. It costs a prediction for each observed cell.
 
-        The columns are `prediction`; `candidates`, the set; `step`, one of "quick", "full" and "none";
-        `n_missing`; `probability`, that of the prediction; `unusual`, true where `typicality` is under 0.01;
-        `key_features`, the cells or gaps that weighed most, each with what it adds to the prediction's log odds; and
-        `reason`, in words.
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, p)
+            Rows with the training columns, and any gaps.
+
+        Returns
+        -------
+        explanation : DataFrame of shape (n, 8)
+            With X's index. The columns are `prediction`; `candidates`, the set; `step`, one of "quick", "full" and
+            "none"; `n_missing`; `probability`, that of the prediction; `unusual`, true where `typicality` is under
+            0.01; `key_features`, the cells or gaps that weighed most, each with what it adds to the prediction's
+            log odds; and `reason`, in words.
+
+        Examples
+        --------
+        >>> from numpy import nan
+        >>> from sklearn.datasets import load_iris
+        >>> from ccai import CredalMixtureClassifier
+        >>> model = CredalMixtureClassifier().fit(*load_iris(return_X_y=True))
+        >>> new = [[5.0, 3.4, 1.5, nan], [nan, nan, 4.9, nan]]
+        >>> model.explain(new)[["candidates", "n_missing"]]
+          candidates  n_missing
+        0          0          1
+        1      1 | 2          3
         """
         return self._explanation(X)
 
@@ -271,10 +387,28 @@ class CredalMixtureClassifier(TableClassifier):
         return Outcome(best, sets, chances, details)
 
     def typicality(self, X: Any) -> Floats:
-        """(n,) p-values: small for a row unlike the training rows, such as one from a class never seen.
+        """P-values that are small for a row unlike the training rows, such as one from a class never seen.
 
         About 5% of ordinary rows fall under 0.05, whichever cells are hidden; fewer if rows often repeat.
-        A row with nothing observed gets 1.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, p)
+            Rows with the training columns, and any gaps.
+
+        Returns
+        -------
+        p_values : ndarray of shape (n,)
+            From 0 to 1. A row with nothing observed gets 1.
+
+        Examples
+        --------
+        >>> from numpy import nan
+        >>> from sklearn.datasets import load_iris
+        >>> from ccai import CredalMixtureClassifier
+        >>> model = CredalMixtureClassifier().fit(*load_iris(return_X_y=True))
+        >>> model.typicality([[5.0, 3.4, 1.5, nan], [5.0, 3.4, 15.0, nan]]) < 0.01
+        array([False,  True])
         """
         rows, model = self._read_in_blocks(X), self.model_
         check_n_jobs(self.n_jobs)
@@ -287,9 +421,27 @@ class CredalMixtureClassifier(TableClassifier):
         )[0]
 
     def impute(self, X: Any) -> Any:
-        """A copy of X with each missing number's expected value, and each missing category's most probable one.
+        """Fill each missing number with its expected value, and each missing category with its most probable one.
 
-        A column that training never saw keeps its gaps.
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, p)
+            Rows with the training columns, and any gaps.
+
+        Returns
+        -------
+        filled : ndarray or DataFrame of shape (n, p)
+            A copy of X. A column that training never saw keeps its gaps.
+
+        Examples
+        --------
+        >>> from numpy import nan
+        >>> from sklearn.datasets import load_iris
+        >>> from ccai import CredalMixtureClassifier
+        >>> model = CredalMixtureClassifier().fit(*load_iris(return_X_y=True))
+        >>> filled = model.impute([[6.7, 3.0, 5.5, nan]])
+        >>> round(filled[0, 3])  # the petal's width
+        2
         """
         rows = self._read_in_blocks(X)
         (filled,) = self._map(
@@ -300,11 +452,32 @@ class CredalMixtureClassifier(TableClassifier):
         return self.schema_.fill(X, estimates)
 
     def measurement_value(self, X: Any, costs: Any = None) -> pd.DataFrame:
-        """(n, p) the expected gain from measuring each gap, and NaN where the cell is observed.
+        """The expected gain from measuring each gap. It takes up to 16 predictions for each.
 
-        The gain is in u65, from 0 to 1, or in the utility that another `caution` sets, or in the units of `loss`.
-        It is divided by the feature's cost, if `costs` gives one: a sequence in the order of the training columns,
-        or a mapping from their names in which those left out cost 1. It takes up to 16 predictions for each gap.
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n, p)
+            Rows with the training columns, and any gaps.
+        costs : sequence of length p, or mapping, default=None
+            Divides each feature's gain. A sequence is in the order of the training columns. A mapping is from
+            their names, and those left out cost 1.
+
+        Returns
+        -------
+        gains : DataFrame of shape (n, p)
+            NaN where the cell is observed. A gain is in u65, from 0 to 1, or in the utility that another `caution`
+            sets, or in the units of `loss`.
+
+        Examples
+        --------
+        Given only a petal's length, measure its width next.
+
+        >>> from numpy import nan
+        >>> from sklearn.datasets import load_iris
+        >>> from ccai import CredalMixtureClassifier
+        >>> model = CredalMixtureClassifier().fit(*load_iris(return_X_y=True))
+        >>> model.measurement_value([[nan, nan, 4.9, nan]]).idxmax(axis=1).tolist()
+        [3]
         """
         rows, rule = self._read_in_blocks(X), self._rule()
         prices, matrix = feature_costs(costs, self._features()), rows[:]

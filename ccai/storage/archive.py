@@ -106,9 +106,24 @@ def _describe(value: Any, arrays: list[np.ndarray]) -> Any:
 
 # %% ../../nbs/storage/02_archive.ipynb #f03e051a
 def save(model: Any, path: str | PathLike[str]) -> None:
-    """Write a fitted `CCAIClassifier`, `CredalMixtureClassifier` or `ConformalClassifier` to a file.
+    """Write a fitted classifier to a file.
 
     The file is replaced in one step, so an interrupted save leaves the old one whole.
+
+    Parameters
+    ----------
+    model : CCAIClassifier, CredalMixtureClassifier or ConformalClassifier
+        It must be fitted.
+    path : str or path
+        The file to write.
+
+    Examples
+    --------
+    >>> from ccai import CCAIClassifier, load, save
+    >>> model = CCAIClassifier().fit([[3], [4], [20], [30]], ["cat", "cat", "dog", "dog"])
+    >>> save(model, "pets.ccai")
+    >>> load("pets.ccai")
+    CCAIClassifier()
     """
     if not isinstance(model, BaseEstimator):
         raise ValueError(
@@ -195,7 +210,31 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, TypeError, Look
 
 
 def load(path: str | PathLike[str]) -> Any:
-    """Read a model written by `save`, in this version of ccai or an earlier one. No code in the file is run."""
+    """Read a model written by `save`, in this version of ccai or an earlier one. No code in the file is run.
+
+    Parameters
+    ----------
+    path : str or path
+        The file to read.
+
+    Returns
+    -------
+    model : CCAIClassifier, CredalMixtureClassifier or ConformalClassifier
+        Fitted, as it was saved.
+
+    Raises
+    ------
+    ValueError
+        If the file is no model file, is damaged, or has a later format.
+
+    Examples
+    --------
+    >>> from ccai import CCAIClassifier, load, save
+    >>> model = CCAIClassifier().fit([[3], [4], [20], [30]], ["cat", "cat", "dog", "dog"])
+    >>> save(model, "pets.ccai")
+    >>> load("pets.ccai").predict([[25]]).tolist()
+    ['dog']
+    """
     path = Path(path)
     with path.open("rb") as file:
         if file.read(2) != b"PK":

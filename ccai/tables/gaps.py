@@ -20,10 +20,30 @@ def hide_cells(
     share: ArrayLike | None = None,
     random_state: int | np.random.Generator | None = 0,
 ) -> Any:
-    """A copy of a numeric array or pandas frame with random cells set to NaN.
+    """Set random cells to NaN, in a copy of a table. Give either `count` or `share`.
 
-    Give `count`, the cells to hide in each row, or `share`, each cell's chance of being hidden; either may be
-    one number or one a row. Gaps that were there stay, and may coincide with new ones.
+    Parameters
+    ----------
+    X : numeric array-like or DataFrame of shape (n, p)
+        Gaps that are there stay, and may coincide with new ones.
+    count : int or array-like of shape (n,), default=None
+        The cells to hide in each row.
+    share : float or array-like of shape (n,), default=None
+        Each cell's chance of being hidden, for all rows or for each.
+    random_state : int, Generator or None, default=0
+        Seeds the choice of cells.
+
+    Returns
+    -------
+    hidden : ndarray or DataFrame of shape (n, p)
+        A DataFrame if X is one.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ccai import hide_cells
+    >>> np.isnan(hide_cells(np.ones((3, 5)), count=[0, 2, 5])).sum(axis=1)
+    array([0, 2, 5])
     """
     if (count is None) == (share is None):
         raise ValueError("Give either count or share.")
