@@ -1,4 +1,4 @@
-"""u65, error and log loss beside the peers, on the same splits. See docs/accuracy.md."""
+"""u65, wrong labels and log loss beside the peers, on the same splits. See docs/accuracy.md."""
 
 import argparse
 import sys
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from pages import publish
+from pages import DOCS, publish
 from splits import FIELD, PEERS, UNSEEN, applied_splits, cached, paper_splits, table_splits
 from threadpoolctl import threadpool_limits
 
@@ -30,6 +30,13 @@ SUITES = {
     "field": lambda: table_splits("field", FIELD, range(2)),
     "unseen": lambda: table_splits("keel", UNSEEN, range(2)),
 }
+SUMMARY = {
+    "applied": "applied, natural gaps",
+    "applied hidden": "applied, 30% hidden",
+    "paper": "the paper's cases",
+    "field": "field, 30% hidden",
+    "unseen": "unseen, 30% hidden",
+}
 
 
 def score(split: Split, chances: np.ndarray, sets: np.ndarray | None = None) -> dict[str, float]:
@@ -37,7 +44,7 @@ def score(split: Split, chances: np.ndarray, sets: np.ndarray | None = None) -> 
     of_truth = (chances * (classes == split.y_test[:, None])).sum(axis=1)
     return {
         "u65": 100 * metrics.u65(split.y_test, metrics.best_sets(chances) if sets is None else sets, classes),
-        "error": 100 * np.mean(classes[chances.argmax(axis=1)] != split.y_test),
+        "wrong labels": 100 * np.mean(classes[chances.argmax(axis=1)] != split.y_test),
         "log loss": -np.log(np.maximum(of_truth, LEAST_CHANCE)).mean(),
     }
 
@@ -94,11 +101,36 @@ def report(section: str, means: pd.DataFrame) -> None:
 
     forms = {
         "u65": ("u65 (%)", "{:.2f}"),
-        "error": ("error (%)", "{:.2f}"),
+        "wrong labels": ("wrong labels (%)", "{:.2f}"),
         "log loss": ("log loss", "{:.3f}"),
     }
-    rows = {name: means[kind].mean().map(form.format) for kind, (name, form) in forms.items()}
+    order = [*OURS, *STRONG, *stock]
+    rows = {name: means[kind][order].mean().map(form.format) for kind, (name, form) in forms.items()}
     publish("accuracy.md", f"{section} means", pd.DataFrame(rows).T.rename_axis("mean"))
+
+
+def published(section: str) -> pd.DataFrame:
+    """A table of the page, as text."""
+    text = (DOCS / "accuracy.md").read_text("utf-8").split(f"<!-- {section} -->")[1].split("<!-- end -->")[0]
+    header, _, *rows = (line.strip("| ").split(" | ") for line in text.strip().splitlines())
+    return pd.DataFrame(rows, columns=header).set_index(header[0])
+
+
+def summarise() -> None:
+    """The leads and the losses. They are read from the page, since the suites may be run one at a time."""
+    rows = {}
+    for section, name in SUMMARY.items():
+        means = published(f"{section} means").loc["u65 (%)"].astype(float)
+        leads, best = published(f"{section} u65")["lead"].drop("**mean**"), means.drop(list(OURS)).idxmax()
+        losses = leads[leads.str.startswith("-")].astype(float).sort_values(kind="stable")
+        named = ", ".join(f"`{table}` {-lead:.2f}" for table, lead in losses.items())
+        rows[name] = {
+            "best peer on average": best,
+            "mixture's lead": f"{means['mixture'] - means[best]:+.1f}",
+            "CCAI's lead": f"{means['CCAI'] - means[best]:+.1f}",
+            "the mixture loses on": f"{len(losses)} of {len(leads)}: {named}".removesuffix(": "),
+        }
+    publish("accuracy.md", "summary", pd.DataFrame(rows).T.rename_axis("tables"))
 
 
 def main() -> None:
@@ -113,6 +145,7 @@ def main() -> None:
         report(suite, means[~is_hidden])
         if is_hidden.any():
             report(f"{suite} hidden", means[is_hidden].rename(lambda name: name.removesuffix(", hidden")))
+        summarise()
 
 
 if __name__ == "__main__":

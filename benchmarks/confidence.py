@@ -1,6 +1,6 @@
 """Whether confidence and coverage hold with groups, rare classes and gaps that are not random.
 
-See docs/confidence.md.
+See docs/coverage.md.
 """
 
 import sys
@@ -69,7 +69,7 @@ def groups() -> None:
             }
             figures |= {"coverage": hits(conformal, sets, truth).mean(), "size": sets.sum(axis=1).mean()}
             records.append({"table": name, "groups": label} | figures)
-    publish("confidence.md", "groups", with_errors(records, ["table", "groups"]))
+    publish("coverage.md", "groups", with_errors(records, ["table", "groups"]))
 
 
 def classes() -> None:
@@ -104,7 +104,7 @@ def classes() -> None:
     means = runs.groupby(["table", "sets", "class"], sort=False).mean()
     worst = means.loc[means.groupby(["table", "sets"], sort=False)["coverage"].idxmin()]
     worst.columns = ["its coverage", "mean set size", "its test rows"]
-    publish("confidence.md", "classes", worst.rename_axis(["table", "sets", "least covered class"]))
+    publish("coverage.md", "classes", worst.rename_axis(["table", "sets", "least covered class"]))
 
 
 def frail(rng: np.random.Generator) -> Case:
@@ -138,7 +138,7 @@ def gaps() -> None:
             records.append(
                 {"case": name, "coverage": hits(model, sets, truth).mean(), "size": sets.sum(axis=1).mean()}
             )
-    publish("confidence.md", "cases", with_errors(records, ["case"]))
+    publish("coverage.md", "cases", with_errors(records, ["case"]))
 
 
 def columns() -> None:
@@ -164,7 +164,7 @@ def columns() -> None:
                 "least covered": worst,
                 "its coverage": f"{means[worst]:.1f} ± {errors[worst]:.1f}",
             }
-    publish("confidence.md", "columns", pd.DataFrame(rows).T.rename_axis("table"))
+    publish("coverage.md", "columns", pd.DataFrame(rows).T.rename_axis("table"))
 
 
 def cost() -> None:
@@ -179,7 +179,7 @@ def cost() -> None:
                 for ask in (model.predict_set, model.model_.predict_proba)
             )
             rows.setdefault(label, {})[name.split("/")[1]] = ours / theirs
-    publish("confidence.md", "cost", pd.DataFrame(rows).T.rename_axis("around"))
+    publish("coverage.md", "cost", pd.DataFrame(rows).T.rename_axis("around"))
 
 
 PARTS = {part.__name__: part for part in (groups, classes, gaps, columns, cost)}

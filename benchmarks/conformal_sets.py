@@ -1,4 +1,4 @@
-"""Coverage and set size of conformal sets as the gaps grow, beside MAPIE. See docs/conformal.md."""
+"""Coverage and set size of conformal sets as the gaps grow, beside MAPIE. See docs/coverage.md."""
 
 import sys
 import warnings
@@ -85,12 +85,12 @@ def main():
     results = pd.DataFrame(records)
     for score, form in [("coverage", "{:.1f}"), ("size", "{:.2f}"), ("empty", "{:.1f}")]:
         table = results.pivot_table(score, "method", "hidden", sort=False)
-        publish("conformal.md", score, table.assign(mean=table.mean(axis=1)).map(form.format))
+        publish("coverage.md", score, table.assign(mean=table.mean(axis=1)).map(form.format))
     ours = results[results["method"] == "ConformalClassifier"]
     mean, error = (
         ours.pivot_table("coverage", "table", "hidden", how, sort=False) for how in ("mean", "sem")
     )
-    publish("conformal.md", "tables", mean.map("{:.1f} ± ".format) + error.map("{:.1f}".format))
+    publish("coverage.md", "tables", mean.map("{:.1f} ± ".format) + error.map("{:.1f}".format))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""What revealing one suggested cell gains, on rows with several candidates. See docs/mixture.md."""
+"""What revealing one suggested cell gains, on rows with several candidates. See docs/accuracy.md."""
 
 import sys
 import warnings
@@ -79,7 +79,7 @@ def main():
     table = pd.DataFrame(means).T
     table.loc["**mean**"], counts["**mean**"] = table.mean(), ""
     table = table.map("{:.1f}".format).assign(**{"open rows": pd.Series(counts)})
-    publish("mixture.md", "measurement", table.rename_axis("gain in u65"))
+    publish("accuracy.md", "measurement", table.rename_axis("gain in u65"))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,7 @@
-"""Accuracy and coverage when the gaps depend on the values or on the class. See docs/mixture.md."""
+"""Accuracy and coverage when the gaps depend on the values or on the class.
+
+See docs/accuracy.md and docs/coverage.md.
+"""
 
 import sys
 import warnings
@@ -64,9 +67,9 @@ def main():
                 records += [{"gaps in": where, "they depend": name} | row for name, row in measure(split)]
     groups = pd.DataFrame(records).groupby(["gaps in", "they depend"], sort=False)
     means = groups.mean().map("{:.1f}".format)
-    publish("mixture.md", "mechanisms", means.drop(columns="coverage"))
+    publish("accuracy.md", "mechanisms", means.drop(columns="coverage"))
     errors = groups["coverage"].sem().map(" ± {:.1f}".format)
-    publish("conformal.md", "mechanisms", (means["coverage"] + errors).unstack(0, sort=False))
+    publish("coverage.md", "mechanisms", (means["coverage"] + errors).unstack(0, sort=False))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """How well `typicality` finds a class that training never saw, and how often a deciding gap is named.
 
-See docs/confidence.md.
+See docs/coverage.md.
 """
 
 import warnings
@@ -75,11 +75,11 @@ def deciding_gap(n_rows: int, ordered: float) -> float:
 def main() -> None:
     table = pd.DataFrame({name.split("/")[1]: left_out(name) for name in TABLES.split()}).T
     table.loc["**mean**"] = table.mean()
-    publish("confidence.md", "typicality", table.rename_axis("table"))
+    publish("coverage.md", "typicality", table.rename_axis("table"))
     named = {
         f"{n:,} rows": {f"{share:.0%}": deciding_gap(n, share) for share in (0.8, 0.95)} for n in (300, 3000)
     }
-    publish("confidence.md", "named", pd.DataFrame(named).rename_axis("ordered for the sick"))
+    publish("coverage.md", "named", pd.DataFrame(named).rename_axis("ordered for the sick"))
 
 
 if __name__ == "__main__":
