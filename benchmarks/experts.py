@@ -1,0 +1,121 @@
+"""What each expert of the mixture is worth: leave it out, and refit the pool. See docs/experts.md."""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from accuracy import run, score
+from pages import publish
+from splits import halves, read
+from threadpoolctl import threadpool_limits
+
+from ccai import CredalMixtureClassifier, hide_cells
+from ccai.core.arguments import generator
+from ccai.evaluation.splits import Split
+from ccai.mixture import boosting
+from ccai.mixture.columns import choose_columns
+from ccai.mixture.experts import Experts
+from ccai.mixture.holdout import gather_evidence
+from ccai.mixture.margins import gap_log_likelihood
+from ccai.mixture.pooling import Evidence
+from ccai.mixture.steps import Reader, decide
+from ccai.mixture.training import ROUNDS, _Trainer, with_trees
+from ccai.tables.frames import learn_schema
+
+TABLES = (
+    "uci/wine uci/vehicle field/horse_colic field/soybean applied/churn applied/credit applied/job_length"
+)
+SEEDS, MOST_ROWS, LEAST_TEST_ROWS = range(5), 2000, 1000
+GUESSES = with_trees(ROUNDS[-1])
+ALL, DEFAULT = "all eight", "(the default model)"
+LEFT_OUT = {
+    ALL: [],
+    **{name: [name] for name in GUESSES},
+    "smooth and sharp": ["smooth", "sharp"],
+    "pooled and own": ["pooled", "own"],
+    "local and axes": ["local", "axes"],
+    "all but trees": list(ROUNDS[-1]),
+}
+DIGITS = {"u65": 2, "log loss": 3}
+
+
+def make_split(X: pd.DataFrame, y: np.ndarray, seed: int) -> Split:
+    X, new, y, truth = halves(X, y, seed)
+    again = np.resize(np.arange(len(truth)), max(len(truth), LEAST_TEST_ROWS))
+    new = new.iloc[again]
+    tests = {"natural gaps": new, "30% hidden": hide_cells(new, share=0.3, random_state=seed)}
+    return Split(X[:MOST_ROWS], y[:MOST_ROWS], tests, truth[again])
+
+
+def learn_all(trainer: _Trainer) -> tuple[Experts, Evidence]:
+    """All eight experts and their held-out scores: a fit with `trees=True`, up to where it would drop any."""
+    matrix, labels, folds = trainer.matrix, trainer.labels, trainer.folds
+    evidence, _ = gather_evidence(matrix, labels, folds, (trainer.densities(f.held) for f in folds), None)
+    experts, (pool, _) = trainer.densities(labels[:0]), trainer.weigh(evidence, ROUNDS[-1])
+    plan = boosting.plan_for(*matrix.shape, len(trainer.log_prior), is_forced=True)
+    assert plan is not None
+    nursery, trial = trainer.try_trees(plan, experts, evidence, pool, 1, lambda: None)
+    evidence.logs["trees"] = trial.scores
+    experts.joint["trees"] = boosting.harvest(nursery, folds, trial, lambda: None)
+    return experts, evidence
+
+
+def measure(split: Split) -> Iterator[dict[str, str | float]]:
+    """A record for each pool and test. Every pool is fitted on the same held-out training rows."""
+    schema, labels = learn_schema(split.X_train, None), np.unique(split.y_train, return_inverse=True)[1]
+    matrix = schema.encode(split.X_train)
+    columns, _ = choose_columns(matrix, schema.n_categories, True, schema.names)
+    trainer = _Trainer(matrix[:, columns], labels, schema.n_categories[columns], True, generator(0), None)
+    experts, evidence = learn_all(trainer)
+    reader, log_prior = Reader(experts, np.inf), np.log(np.bincount(labels))
+    tests = {test: schema.encode(rows)[:, columns] for test, rows in split.tests.items()}
+    for label, names in LEFT_OUT.items():
+        # The weights of single features multiply the smooth expert's terms, so they leave with it.
+        left = replace(evidence, terms=evidence.terms[:, :, :0]) if "smooth" in names else evidence
+        pool, _ = trainer.weigh(left, {name: guess for name, guess in GUESSES.items() if name not in names})
+        for test, rows in tests.items():
+            gaps = gap_log_likelihood(np.isnan(rows), experts.gap_rates)
+            chances, _ = decide(rows, gaps, log_prior, (pool,), reader)
+            yield {"left out": label, "test": test} | score(split, chances)
+    for test, scores in run(CredalMixtureClassifier(), split).items():
+        yield {"left out": DEFAULT, "test": test} | scores
+
+
+def signed(value: float, digits: int) -> str:
+    return f"{value:+.{digits}f}" if round(value, digits) else "0"
+
+
+def report(results: pd.DataFrame) -> None:
+    summary = {}
+    for kind, digits in DIGITS.items():
+        scores = results.pivot_table(kind, ["test", "table", "seed"], "left out", sort=False)
+        changes = scores.drop(columns=ALL).sub(scores[ALL], axis=0)
+        for test in results["test"].unique():
+            by_seed = changes.loc[test].groupby("seed").mean()
+            summary[f"{kind}, {test}"] = {
+                label: f"{signed(own.mean(), digits)} ± {own.sem():.{digits}f}"
+                for label, own in by_seed.items()
+            }
+        by_table = changes.groupby("table", sort=False).mean().map(signed, digits=digits)
+        whole = scores[ALL].groupby("table").mean().map(f"{{:.{digits}f}}".format)
+        by_table.insert(0, "(the score with all eight)", whole)
+        publish("experts.md", f"{kind} by table", by_table.T.rename_axis("left out"))
+    publish("experts.md", "worth", pd.DataFrame(summary).rename_axis("left out"))
+
+
+def main() -> None:
+    records = []
+    for name in TABLES.split():
+        print(name, file=sys.stderr)
+        for seed in SEEDS:
+            where = {"table": name.split("/")[1], "seed": seed}
+            records += [where | record for record in measure(make_split(*read(name), seed))]
+    report(pd.DataFrame(records))
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):  # rare categories and classes
+        main()
