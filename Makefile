@@ -28,6 +28,7 @@ outputs: $(VENV)/.dev
 
 docs: $(VENV)/.dev
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/site
+	$(BIN)/python tests/check_site.py build/site
 	@echo "Open build/site/index.html"
 
 installs: $(VENV)/.dev
@@ -37,6 +38,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/files.py
+	$(BIN)/python benchmarks/report.py
 
 # Renews the lock: the newest releases that settings.ini allows, for every platform and supported Python.
 lock: | $(BIN)/python

@@ -22,6 +22,9 @@ exclude_patterns = ["**/.ipynb_checkpoints"]
 
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_click", "sphinxcontrib.katex"]
 myst_enable_extensions = ["dollarmath"]
+# Browsers draw MathML themselves, so equations need neither KaTeX's style sheet nor its fonts from a CDN.
+katex_options = "output: 'mathml',"
+katex_css_path = "site.css"
 myst_heading_anchors = 3
 nb_execution_mode = "off"  # the saved outputs are shown; `make test` runs the notebooks
 default_role = "code"

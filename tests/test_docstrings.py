@@ -40,6 +40,11 @@ def test_classes_methods_functions_and_scorers_are_found() -> None:
     assert {f"ccai.{name}" for name in names} <= WITH_EXAMPLES.keys()
 
 
+def test_every_public_class_and_function_has_an_example() -> None:
+    names = {f"{module.__name__}.{name}" for module in map(import_module, MODULES) for name in module.__all__}
+    assert [test.name for test in docstrings() if test.name in names and not test.examples] == []
+
+
 @pytest.mark.parametrize("name", WITH_EXAMPLES)
 def test_examples(name: str, tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
     monkeypatch.chdir(tmp_path)

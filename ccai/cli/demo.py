@@ -75,7 +75,7 @@ def command() -> None:
         ),
         "",
         "Error: the answer lacks the true class. Imprecision: it names several.",
-        "u65 weighs both: a right single class earns 1, and a right pair 0.65.",
+        "u65 weighs both: a right single class earns 100%, and a right pair 65%.",
         "On your own table: ccai report TABLE.csv --target COLUMN -o report.html",
     ]
     click.echo("\n".join(lines))

@@ -58,7 +58,7 @@ def as_text(table: "pd.DataFrame") -> str:
     lines += [
         "",
         "Error: the answer lacks the true class. Imprecision: it names several.",
-        "u65 weighs both: a right single class earns 1, and a right pair 0.65.",
+        "u65 weighs both: a right single class earns 100%, and a right pair 65%.",
         "+/- is the deviation between repeats: a smaller lead may be chance."
         if spread
         else "One repeat shows no spread. For that, give --repeats 3.",

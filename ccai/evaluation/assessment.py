@@ -52,6 +52,7 @@ class Assessment:
     Examples
     --------
     >>> from sklearn.datasets import load_iris
+    >>> from ccai import assess
     >>> found = assess(*load_iris(return_X_y=True), n_folds=2)
     >>> found.tables["classes"]["rows"].tolist()
     [50, 50, 50]

@@ -38,7 +38,7 @@ def _sums_up(row: dict[int, str], above: Block, are_means: bool = False) -> bool
         ):
             continue
         slack = 0.51 * 10.0 ** -len(cell.partition(mark)[2]) + 1e-9 * np.nansum(abs(values))
-        total = np.nansum(values) / (max(np.count_nonzero(~np.isnan(values)), 1) if are_means else 1)
+        total = np.nansum(values) / (max(int(np.count_nonzero(~np.isnan(values))), 1) if are_means else 1)
         is_sum = abs(total - float(cell.replace(",", "."))) <= slack
         is_telling = np.count_nonzero(values > 0) >= 4 and np.nansum(values) > 2 * np.nanmax(values)
         n_sums, n_others = n_sums + bool(is_sum and is_telling), n_others + (not is_sum)

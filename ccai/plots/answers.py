@@ -36,7 +36,21 @@ def _heaviest_sets(partition: CredalPartition, row: int, top: int) -> list[tuple
 
 # %% ../../nbs/plots/02_answers.ipynb #5e61bf30
 def row_masses(partition: CredalPartition, row: int = 0, *, top: int = 8, ax: Axes | None = None) -> Axes:
-    """Bars for the `top` heaviest sets of the row at position `row` of a `predict_credal` result."""
+    """Bars for the `top` heaviest sets of the row at position `row` of a `predict_credal` result.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from ccai import CCAIClassifier
+    >>> X, y = load_iris(return_X_y=True, as_frame=True)
+    >>> model = CCAIClassifier().fit(X, y)
+    >>> row_masses(model.predict_credal(X), row=70).get_ylabel()
+    'set of classes'
+    """
     require(is_whole(row) and 0 <= row < len(partition), "row", row, f"a position below {len(partition)}")
     require(is_whole(top) and top > 0, "top", top, "a positive integer")
     classes = partition.classes
@@ -59,7 +73,17 @@ def row_masses(partition: CredalPartition, row: int = 0, *, top: int = 8, ax: Ax
 def confusion_matrix(
     y_true: ArrayLike, sets: ArrayLike, classes: ArrayLike, *, max_sets: int = 8, ax: Axes | None = None
 ) -> Axes:
-    """Counts of true class against answer. Sets beyond the `max_sets` commonest share one column."""
+    """Counts of true class against answer. Sets beyond the `max_sets` commonest share one column.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> confusion_matrix(["a", "b"], [[True, False], [True, True]], ["a", "b"]).get_ylabel()
+    'true class'
+    """
     error_rate(y_true, sets, classes)  # refuses arguments that do not fit together
     require(is_whole(max_sets) and max_sets >= 0, "max_sets", max_sets, "an integer from 0")
     sets, classes, truth = np.asarray(sets), np.asarray(classes), np.asarray(y_true).ravel().tolist()
@@ -96,7 +120,21 @@ def confusion_matrix(
 def error_imprecision_curve(
     model: Any, X: Any, y: ArrayLike, *, label: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """A fitted model's error against its imprecision on test rows X and y, as it grows more cautious."""
+    """A fitted model's error against its imprecision on test rows X and y, as it grows more cautious.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from ccai import CCAIClassifier
+    >>> X, y = load_iris(return_X_y=True, as_frame=True)
+    >>> model = CCAIClassifier().fit(X, y)
+    >>> error_imprecision_curve(model, X, y).get_ylabel()
+    'error: true class left out'
+    """
     if is_ccai := isinstance(model, CCAIClassifier):
         answers = {
             f"ε = {e:g}": copy(model).set_params(epsilon=e).predict_set(X) for e in np.arange(20, 9, -1) / 20

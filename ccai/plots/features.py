@@ -27,7 +27,17 @@ from ..tables.frames import as_frame, column_names
 
 # %% ../../nbs/plots/03_features.ipynb #a8294da7
 def gap_pattern(X: Any, *, ax: Axes | None = None) -> Axes:
-    """Which cells of a table are missing, for its 40 gappiest features and up to 2000 evenly spaced rows."""
+    """Which cells of a table are missing, for its 40 gappiest features and up to 2000 evenly spaced rows.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> gap_pattern([[1, None], [2, 3]]).get_ylabel()
+    'feature (share missing)'
+    """
     frame = as_frame(X)
     require(frame.size, "X", frame.shape, "a table with rows and columns")
     shares = frame.isna().mean().to_numpy()
@@ -82,6 +92,19 @@ def decision_map(
     """A fitted model's answers when only two numeric `features` are observed, over their range in X.
 
     With `y`, the rows of X are drawn too.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from ccai import CCAIClassifier
+    >>> X, y = load_iris(return_X_y=True, as_frame=True)
+    >>> model = CCAIClassifier().fit(X, y)
+    >>> decision_map(model, X, y, features=(2, 3)).get_xlabel()
+    'petal length (cm)'
     """
     frame, classes, side = as_frame(X), np.asarray(model.classes_), 96
     positions, names, values = _two_features(frame, features)
@@ -138,7 +161,21 @@ def class_maps(
     features: Sequence[str | int] = (0, 1),
     ax: Axes | None = None,
 ) -> Axes:
-    """Each class's map over its rows of X, in two numeric `features`. The panels are `ax.child_axes`."""
+    """Each class's map over its rows of X, in two numeric `features`. The panels are `ax.child_axes`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from ccai import CCAIClassifier
+    >>> X, y = load_iris(return_X_y=True, as_frame=True)
+    >>> model = CCAIClassifier().fit(X, y)
+    >>> len(class_maps(model, X, y).child_axes)
+    3
+    """
     require(isinstance(model, CCAIClassifier), "model", model, "a CCAIClassifier")
     check_is_fitted(model)
     frame, classes = as_frame(X), model.classes_

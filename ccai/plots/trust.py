@@ -124,6 +124,7 @@ def interval_chart(
 
     Examples
     --------
+    >>> import pandas as pd
     >>> losses = pd.DataFrame({"loss": [4.0], "low": [2.5], "high": [5.5]}, index=["pulse"])
     >>> interval_chart(losses, "loss").get_xlabel()
     'loss'
@@ -203,6 +204,7 @@ def hiding_curve(table: pd.DataFrame, *, floor: float | None = None, ax: Axes | 
 
     Examples
     --------
+    >>> import pandas as pd
     >>> scores = pd.DataFrame({"score": [90, 80], "low": [88, 77], "high": [92, 83]}, index=[0, 30])
     >>> hiding_curve(scores, floor=65).get_ylabel()
     'score, out of 100'
