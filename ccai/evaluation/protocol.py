@@ -78,7 +78,8 @@ def run_tasks(
     results = joblib.Parallel(n_jobs, return_as="generator", batch_size=1)(
         joblib.delayed(work)(*task) for task in tasks
     )
-    yield from tqdm(results, total=n_done + len(tasks), initial=n_done, unit="task", disable=not progress)
+    shown: dict[str, Any] = {"unit": "task"} if progress else {"disable": True}
+    yield from tqdm(results, total=n_done + len(tasks), initial=n_done, **shown)
 
 
 def _saved_scores(path: Path | None) -> pd.DataFrame | None:

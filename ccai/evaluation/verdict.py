@@ -176,8 +176,13 @@ class Judge:
         """What is worth measuring?"""
         losses, hidden = self.tables["column_losses"], self.tables["hidden"]["right"]
         needed = losses[(losses["low"] > 0) & (losses["loss"] >= 0.5)].index[:3]
-        text = f"It leans most on {quoted(needed)}." if len(needed) else "No one column is clearly needed."
-        return f"{text} With 30% of the values hidden at random, it was right {self._percent(hidden[30])} of the time."
+        text = (
+            f"Our model leans most on {quoted(needed)}."
+            if len(needed)
+            else "No one column is clearly needed."
+        )
+        who = "it" if len(needed) else "our model"
+        return f"{text} With 30% of the values hidden at random, {who} was right {self._percent(hidden[30])} of the time."
 
     def verdict(self) -> list[str]:
         """The few sentences that open a report. A warning of a leak comes first."""
@@ -193,8 +198,8 @@ class Judge:
             sentences.append(f"With only {n_rows} labelled rows, every figure here is rough.")
         if (answers := self.tables.get("answers")) is not None:
             sentences.append(
-                f"Of {len(answers):,} row(s) with no class yet, {answers['open'].sum():,} are left open, and "
-                f"{answers['unusual'].sum():,} look unlike the rest."
+                f"Rows with no class yet: {len(answers):,}, with {answers['open'].sum():,} left open and "
+                f"{answers['unusual'].sum():,} unlike any seen in training."
                 + " Do not rely on any of their answers."
                 * (not self.is_informative)
             )
