@@ -50,5 +50,5 @@ class SingletonMasses(MassFamily):
 
 # %% ../../nbs/belief/01_masses.ipynb #8b6a2412
 def discount(support: Floats, reliability: Floats) -> Floats:
-    """Weaken simple support functions by their sources' reliability, from 0 (ignore) to 1 (trust)."""
+    """Eq. (13): weaken simple support functions by their sources' reliability, from 0 (ignore) to 1 (trust)."""
     return reliability * support

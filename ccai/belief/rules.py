@@ -18,7 +18,7 @@ LEAST_DOUBT = 1e-12
 
 
 def dempster(support: Floats) -> SingletonMasses:
-    """Combine each row's c simple support functions, (n, c), by Dempster's rule."""
+    """Eq. (1): combine each row's c simple support functions, (n, c), by Dempster's rule."""
     odds = support / np.maximum(1 - support, LEAST_DOUBT)
     ignorance = 1 / (1 + odds.sum(axis=1))
     return SingletonMasses(odds * ignorance[:, None], ignorance)
@@ -29,7 +29,7 @@ _MOST_POINTS, _FADED = 24, 40
 
 @dataclass(frozen=True)
 class UnionMasses(MassFamily):
-    """The paper's Dubois-Prade-style combination of each row's simple support functions, (n, c)."""
+    """Eq. (14): the paper's Dubois-Prade-style combination of each row's simple support functions, (n, c)."""
 
     support: Floats
 

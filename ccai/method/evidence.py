@@ -28,7 +28,7 @@ class Prototypes:
 
 
 def learn_prototypes(matrix: Floats, labels: Ints, space: Space) -> Prototypes:
-    """Sum up each class of the encoded training rows, (n, p). `labels` run from 0 to c - 1."""
+    """Each class's means, Eq. (2), and spreads, Eq. (5), from encoded rows, (n, p), and `labels` from 0 to c - 1."""
     overall_mean, overall_spread = space.moments(matrix)
     moments = [space.moments(matrix[labels == g]) for g in range(labels.max() + 1)]
     means, spreads = map(np.array, zip(*moments))
@@ -43,7 +43,7 @@ def learn_prototypes(matrix: Floats, labels: Ints, space: Space) -> Prototypes:
 
 # %% ../../nbs/method/02_evidence.ipynb #12c71ce5
 def prototype_distance(points: Floats, prototypes: Prototypes) -> Floats:
-    """(n, c) distances from (n, q) points, or from (n, c, q) points with a version for each class."""
+    """Eq. (4): (n, c) distances from (n, q) points, or from (n, c, q) points with a version for each class."""
     versions = points[:, None, :] if points.ndim == 2 else points
     observed = ~np.isnan(versions)
     deviations = np.where(observed, (versions - prototypes.means) / prototypes.spreads, 0)
@@ -52,5 +52,5 @@ def prototype_distance(points: Floats, prototypes: Prototypes) -> Floats:
 
 # %% ../../nbs/method/02_evidence.ipynb #1f784b67
 def log_support(points: Floats, prototypes: Prototypes, eta: float) -> Floats:
-    """(n, c) logarithm of the mass that each class gives itself."""
+    """Eq. (3): (n, c) logarithm of the mass that each class gives itself."""
     return -eta * prototype_distance(points, prototypes)

@@ -15,11 +15,12 @@ from .gating import TIE, first_best
 # %% ../../nbs/method/06_fusion.ipynb #e405ebc5
 def weigh(log_supports: Floats, reliability: Floats, epsilon: float) -> tuple[Floats, Ints]:
     """The discounted supports, (n, c), and each row's best class, found even where they all round to zero."""
-    kept = reliability >= epsilon * (1 - TIE)
+    kept = reliability >= epsilon * (1 - TIE)  # Eq. (12); a tie within rounding is kept
     log_alpha = np.log(reliability, out=np.full_like(reliability, -np.inf), where=kept)
-    return discount(np.exp(log_supports), reliability * kept), first_best(log_supports + log_alpha)
+    discounted = discount(np.exp(log_supports), reliability * kept)  # Eq. (13)
+    return discounted, first_best(log_supports + log_alpha)
 
 # %% ../../nbs/method/06_fusion.ipynb #1a0f5fec
 def winning_sets(support: Floats, best: Ints) -> Bools:
-    """(n, c) the set with the largest of the paper's terms, in each row."""
+    """(n, c) the set with the largest term of Eq. (14), in each row."""
     return (support > 0.5) | (np.arange(support.shape[1]) == best[:, None])

@@ -21,7 +21,7 @@ def first_best(scores: Floats) -> Ints:
 
 # %% ../../nbs/method/03_gating.ipynb #370e6216
 def distinguishability(log_supports: Floats) -> tuple[Floats, Ints, Ints]:
-    """Each row's chi, its best-supported class, and the runner-up."""
+    """Eq. (6): each row's chi, its best-supported class, and the runner-up."""
     log_supports = np.asfortranarray(log_supports)  # NumPy is slow along a short last axis
     second, first = np.sort(log_supports, axis=1)[:, -2:].T
     log_chi = np.subtract(second, first, out=np.zeros_like(first), where=first > -np.inf)

@@ -26,10 +26,11 @@ def impute(points: Floats, maps: Maps, n_neighbors: int) -> tuple[Floats, Floats
     """The edited rows, (n, c, q), and their reliabilities, (n, c)."""
     distances, nearest = nearest_nodes(points, maps.nodes, n_neighbors)
     closest = distances[:, :, :1]
-    weights = np.exp(-maps.rate * (distances - closest))
+    weights = np.exp(-maps.rate * (distances - closest))  # Eq. (7)
     total = weights.sum(axis=2, keepdims=True)
     chosen = maps.nodes[np.arange(len(maps.nodes))[:, None], nearest]
-    estimates = np.einsum("nck,nckq->ncq", weights / total, chosen)
-    rho = (total * np.exp(-maps.rate * (closest - closest.min(axis=1, keepdims=True))))[:, :, 0]
+    estimates = np.einsum("nck,nckq->ncq", weights / total, chosen)  # Eq. (9)
+    behind = closest - closest.min(axis=1, keepdims=True)
+    rho = (total * np.exp(-maps.rate * behind))[:, :, 0]  # Eq. (10)
     edited = np.where(np.isnan(points)[:, None, :], estimates, points[:, None, :])
-    return edited, rho / rho.max(axis=1, keepdims=True)
+    return edited, rho / rho.max(axis=1, keepdims=True)  # Eq. (11)

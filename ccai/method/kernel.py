@@ -73,6 +73,7 @@ def _measure_tile(
     points: Floats, means: Floats, precisions: Floats, share: Floats, squares: Floats, count: Floats
 ) -> None:
     """Each class's sum of squared deviations, `squares` (c, TILE), and the observed features, `count` (TILE,)."""
+    # The sum in Eq. (4)
     count[:] = 0
     squares[:] = 0
     for j in range(len(points)):
@@ -91,7 +92,7 @@ def _rank_tile(squares: Floats, count: Floats, eta: float, logs: Floats, top: Fl
     top[:] = -np.inf
     for g in range(len(squares)):
         for r in range(TILE):
-            score = -eta * math.sqrt(squares[g, r] / count[r])
+            score = -eta * math.sqrt(squares[g, r] / count[r])  # Eq. (3) of Eq. (4)
             logs[g, r], first = score, top[0, r]
             top[1, r] = _larger(top[1, r], score if score < first else first)
             top[0, r] = _larger(first, score)
@@ -158,16 +159,16 @@ def _weigh_tile(
             highest[0, r] = _larger(highest[0, r], -closest)
         for k in range(2, least.shape[1]):
             for r in range(TILE):
-                least[g, k, r] = _decay(rate * (math.sqrt(least[g, k, r]) - alpha[g, r]))
+                least[g, k, r] = _decay(rate * (math.sqrt(least[g, k, r]) - alpha[g, r]))  # Eq. (7)
                 totals[g, r] += least[g, k, r]
     for g in range(len(least)):
         for r in range(TILE):
-            alpha[g, r] = totals[g, r] * _decay(rate * (alpha[g, r] + highest[0, r]))
+            alpha[g, r] = totals[g, r] * _decay(rate * (alpha[g, r] + highest[0, r]))  # Eq. (10)
             highest[1, r] = _larger(highest[1, r], alpha[g, r])
     for g in range(len(least)):
         for r in range(TILE):
-            reliability = alpha[g, r] / highest[1, r]
-            alpha[g, r] = reliability if reliability >= cut else 0.0
+            reliability = alpha[g, r] / highest[1, r]  # Eq. (11)
+            alpha[g, r] = reliability if reliability >= cut else 0.0  # Eq. (12)
 
 # %% ../../nbs/method/08_kernel.ipynb #6e7bdb9a
 @_inline
@@ -187,7 +188,7 @@ def _imputed_squares(
     for k in range(1, weights.shape[1]):
         weight, m = weights[g, k, r], nearest[g, k, r]
         for gap in range(n_gaps):
-            sums[gap] += weight * offsets[g, m, gaps[gap]]
+            sums[gap] += weight * offsets[g, m, gaps[gap]]  # Eq. (9)
     total = 0.0
     for gap in range(n_gaps):
         total += sums[gap] * sums[gap]
@@ -226,11 +227,12 @@ def _second_step(
         for place in range(n_kept):
             h = kept[place]
             imputed = _imputed_squares(h, r, gaps, n_gaps, least, nearest, offsets, sums) / totals[h, r] ** 2
+            # Eq. (13), in logarithms
             scores[place] = math.log(alpha[h, r]) - eta * math.sqrt(
                 (observed_squares[h, r] + imputed) / n_features
             )
             highest = max(highest, scores[place])
-            sets[i, h] = scores[place] > -math.log(2)
+            sets[i, h] = scores[place] > -math.log(2)  # the largest term of Eq. (14)
             if support.shape[1]:
                 support[i, h] = math.exp(scores[place])
         place = 0
@@ -285,7 +287,7 @@ def _decide_rows(
         if count[r] == 0:
             step[i], best[i] = NONE, 0
             sets[i] = True
-        elif top[1, r] - top[0, r] <= log_gate:
+        elif top[1, r] - top[0, r] <= log_gate:  # Eq. (6)
             leader = int(-top[2, r])
             step[i], best[i], sets[i, leader] = DIRECT, leader, True
             for g in range(support.shape[1]):

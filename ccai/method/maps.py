@@ -44,7 +44,7 @@ def train_map(
 
 # %% ../../nbs/method/04_maps.ipynb #bf8011b3
 def decay_rate(nodes: Floats) -> float:
-    """The paper's lambda for nodes of shape (c, m, q); 0 if they all coincide."""
+    """Eq. (8): lambda for nodes of shape (c, m, q); 0 if they all coincide."""
     from scipy.spatial.distance import cdist
 
     pooled = np.concatenate(list(nodes))
