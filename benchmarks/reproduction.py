@@ -11,7 +11,7 @@ from pages import DOCS, publish
 
 from ccai.experiments import Reproduction, figures
 from ccai.experiments.causes import misses_explained
-from ccai.experiments.results import by_cell, mean_u65, published, readable
+from ccai.experiments.results import by_case, mean_u65, published, readable
 
 
 def tables(run):
@@ -23,12 +23,12 @@ def tables(run):
     return {
         "verdicts": counts[["matches", "on curve", "differs", "all"]],
         "experiment 1": readable(first).droplevel([0, 1]),
-        "experiment 2": by_cell(second, [*(f"{name}+enn" for name in baselines), "ccai"]),
+        "experiment 2": by_case(second, [*(f"{name}+enn" for name in baselines), "ccai"]),
         "times": figures.milliseconds(run.results).rename_axis(["data", "missing"]),
-        "ccai": by_cell(third, ["ccai-step1", "ccai-step2", "ccai"]),
+        "ccai": by_case(third, ["ccai-step1", "ccai-step2", "ccai"]),
         "misses": misses_explained(verdicts, run.causes).map("{:.1f}".format).replace("nan", ""),
-        "eknn": by_cell(third, [f"{name}+eknn" for name in baselines]),
-        "enn": by_cell(third, [f"{name}+enn" for name in baselines]),
+        "eknn": by_case(third, [f"{name}+eknn" for name in baselines]),
+        "enn": by_case(third, [f"{name}+enn" for name in baselines]),
         "u65": mean_u65(run.results),
     }
 

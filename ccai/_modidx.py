@@ -511,7 +511,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '', 'doc_host': '', 'git_url
                                                                                       'ccai/experiments/results.py'),
                                           'ccai.experiments.results._read': ( 'experiments/results.html#_read',
                                                                               'ccai/experiments/results.py'),
-                                          'ccai.experiments.results.by_cell': ( 'experiments/results.html#by_cell',
+                                          'ccai.experiments.results.by_case': ( 'experiments/results.html#by_case',
                                                                                 'ccai/experiments/results.py'),
                                           'ccai.experiments.results.judge': ( 'experiments/results.html#judge',
                                                                               'ccai/experiments/results.py'),

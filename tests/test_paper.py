@@ -30,7 +30,7 @@ def measure(methods, splits):
 
 @pytest.fixture(scope="module")
 def defaults(data_dir):
-    """CCAI as a user gets it, and its first step, on all 22 cells."""
+    """CCAI as a user gets it, and its first step, on all 22 cases."""
 
     def methods(split):
         model = CCAIClassifier(random_state=split.repeat).fit(split.X_train, split.y_train)
@@ -68,8 +68,8 @@ def test_step_one_equals_the_printed_equations_on_the_same_splits(defaults, name
 
 
 def test_mean_u65_of_the_defaults(defaults):
-    cells = defaults.xs("ccai@scaled", level="method")["u65_pct"]
-    assert len(cells) == 22 and cells.mean() == pytest.approx(78.1, abs=1)
+    cases = defaults.xs("ccai@scaled", level="method")["u65_pct"]
+    assert len(cases) == 22 and cases.mean() == pytest.approx(78.1, abs=1)
 
 
 def test_every_published_figure_has_ours(recorded):
@@ -79,12 +79,12 @@ def test_every_published_figure_has_ours(recorded):
     assert verdicts["predict_seconds"].notna().equals(verdicts["published_predict_seconds"].notna())
 
 
-def test_step_one_matches_the_paper_in_most_cells(recorded):
-    cells = recorded.verdicts().query("experiment == 3 and method == 'ccai-step1'")
-    assert len(cells) == 22 and (cells["verdict"] == "matches").sum() >= 14
+def test_step_one_matches_the_paper_in_most_cases(recorded):
+    cases = recorded.verdicts().query("experiment == 3 and method == 'ccai-step1'")
+    assert len(cases) == 22 and (cases["verdict"] == "matches").sum() >= 14
 
 
-def test_ccai_is_as_recorded_in_every_cell(defaults, recorded):
+def test_ccai_is_as_recorded_in_every_case(defaults, recorded):
     assert_recorded(defaults, recorded)
 
 

@@ -22,8 +22,8 @@ from ..estimator import all_or_nothing
 def neighbour_weights(gamma: Floats, distances: Floats, classes: Ints) -> tuple[Floats, Floats]:
     """The weights, (n, c), and each neighbour's mass, (n, K), from the neighbours' distances and classes."""
     support = 0.95 * fade((gamma[classes] * distances) ** 2)
-    cells = np.arange(len(classes))[:, None] * len(gamma) + classes
-    weights = np.bincount(cells.ravel(), -np.log1p(-support).ravel(), len(classes) * len(gamma))
+    slots = np.arange(len(classes))[:, None] * len(gamma) + classes
+    weights = np.bincount(slots.ravel(), -np.log1p(-support).ravel(), len(classes) * len(gamma))
     return weights.reshape(-1, len(gamma)).astype(float), support
 
 # %% ../../nbs/baselines/02_eknn.ipynb #e617eec5
@@ -64,6 +64,24 @@ class EKNNClassifier(EvidentialClassifier):
         The leave-one-out loss at `gamma_`.
     loo_error_ : float
         The share of training rows that the other rows misclassify.
+
+    References
+    ----------
+    T. Denoeux. A k-nearest neighbor classification rule based on Dempster-Shafer theory. IEEE Transactions on
+    Systems, Man and Cybernetics 25(5), 804-813, 1995.
+
+    L. M. Zouhal and T. Denoeux. An evidence-theoretic k-NN rule with parameter optimization. IEEE Transactions
+    on Systems, Man and Cybernetics C 28(2), 263-271, 1998.
+
+    Examples
+    --------
+    >>> from ccai.baselines import EKNNClassifier
+    >>> X, y = [[0], [1], [2], [8], [9], [10]], ["low"] * 3 + ["high"] * 3
+    >>> model = EKNNClassifier(n_neighbors=2, fit_gamma=False).fit(X, y)
+    >>> model.predict([[1.5], [7]]).tolist()
+    ['low', 'high']
+    >>> model.predict_credal([[1.5], [30]]).ignorance.round(2).tolist()  # near a class, and far from both
+    [0.05, 1.0]
     """
 
     def __init__(self, n_neighbors: int = 9, fit_gamma: bool = True) -> None:
@@ -72,7 +90,20 @@ class EKNNClassifier(EvidentialClassifier):
 
     @all_or_nothing
     def fit(self, X: Any, y: Any) -> Self:
-        """Keep rows X, (n, p), and their labels y, (n,), and fit gamma."""
+        """Keep the training rows, and fit gamma.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, p)
+            Numeric rows with no gaps.
+        y : array-like of shape (n,)
+            Class labels.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
         k = self.n_neighbors
         require(is_whole(k) and k > 0, "n_neighbors", k, "a positive integer")
         require(isinstance(self.fit_gamma, bool | np.bool_), "fit_gamma", self.fit_gamma, "True or False")

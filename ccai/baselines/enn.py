@@ -107,6 +107,21 @@ class ENNClassifier(EvidentialClassifier):
     loss_ : float
         The training loss reached.
     n_iter_ : int
+
+    References
+    ----------
+    T. Denoeux. A neural network classifier based on Dempster-Shafer theory. IEEE Transactions on Systems, Man
+    and Cybernetics A 30(2), 131-150, 2000.
+
+    Examples
+    --------
+    >>> from ccai.baselines import ENNClassifier
+    >>> X, y = [[0], [1], [2], [8], [9], [10]], ["low"] * 3 + ["high"] * 3
+    >>> model = ENNClassifier(n_prototypes=2).fit(X, y)
+    >>> model.predict([[1.5], [8.5]]).tolist()
+    ['low', 'high']
+    >>> model.prototypes_.shape
+    (2, 1)
     """
 
     def __init__(
@@ -121,7 +136,20 @@ class ENNClassifier(EvidentialClassifier):
 
     @all_or_nothing
     def fit(self, X: Any, y: Any) -> Self:
-        """Train every parameter on rows X, (n, p), and their labels y, (n,)."""
+        """Train every parameter of the prototypes.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, p)
+            Numeric rows with no gaps.
+        y : array-like of shape (n,)
+            Class labels.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
         m, seed = self.n_prototypes, int(generator(self.random_state).integers(2**31))
         require(m is None or (is_whole(m) and m > 0), "n_prototypes", m, "None or a positive integer")
         require(

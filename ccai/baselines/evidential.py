@@ -60,25 +60,80 @@ class EvidentialClassifier(ClassifierMixin, BaseEstimator):
         raise NotImplementedError
 
     def evidence_weights(self, X: Any) -> Floats:
-        """(n, c) each class's weight of evidence, ln(1 + m(class) / m(all classes))."""
+        """Each class's weight of evidence, ln(1 + m(class) / m(all classes)).
+
+        Parameters
+        ----------
+        X : array-like of shape (n, p)
+            Numeric rows with no gaps.
+
+        Returns
+        -------
+        weights : ndarray of shape (n, c)
+            From 0, in the order of `classes_`. Dempster's rule adds such weights.
+        """
         check_is_fitted(self)
         return self._weights(validate_data(self, X, dtype=float, reset=False))
 
     def predict(self, X: Any) -> np.ndarray:
-        """(n,) the class with the most mass."""
+        """The class with the most mass.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, p)
+            Numeric rows with no gaps.
+
+        Returns
+        -------
+        labels : ndarray of shape (n,)
+            Values of `classes_`.
+        """
         best = self.evidence_weights(X).argmax(axis=1)
         return self.classes_[best]
 
     def predict_proba(self, X: Any) -> Floats:
-        """(n, c) pignistic probabilities."""
+        """Pignistic probabilities: each class's mass, and an equal share of the ignorance.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, p)
+            Numeric rows with no gaps.
+
+        Returns
+        -------
+        probabilities : ndarray of shape (n, c)
+            In the order of `classes_`. Each row sums to 1.
+        """
         return masses_from_weights(self.evidence_weights(X)).pignistic()
 
     def predict_set(self, X: Any) -> Bools:
-        """(n, c) the prediction, as a set of one class."""
+        """The prediction as a set of one class, so that it can be scored like any other set.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, p)
+            Numeric rows with no gaps.
+
+        Returns
+        -------
+        sets : bool ndarray of shape (n, c)
+            One True in each row, in the order of `classes_`.
+        """
         return self.evidence_weights(X).argmax(axis=1)[:, None] == np.arange(len(self.classes_))
 
     def predict_credal(self, X: Any) -> CredalPartition:
-        """Each row's mass function."""
+        """Each row's mass function, which lies on single classes and on ignorance.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, p)
+            Numeric rows with no gaps.
+
+        Returns
+        -------
+        partition : CredalPartition of n rows
+            It keeps the index of a data frame.
+        """
         weights = self.evidence_weights(X)
         parts = [(np.arange(len(weights)), masses_from_weights(weights))]
         return CredalPartition(self.classes_, parts, row_index(X))

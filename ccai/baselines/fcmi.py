@@ -54,6 +54,19 @@ class FCMImputer(PointImputer):
     ----------
     centres_ : ndarray of shape (k, p)
     n_iter_ : int
+
+    References
+    ----------
+    D. Li, J. Deogun, W. Spaulding and B. Shuart. Towards missing data imputation: a study of fuzzy k-means
+    clustering method. Rough Sets and Current Trends in Computing, 573-579, 2004.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ccai.baselines import FCMImputer
+    >>> imputer = FCMImputer(n_clusters=2).fit([[0, 10], [0, 10], [3, 20], [3, 20]])
+    >>> imputer.transform([[1, np.nan]]).round(2).tolist()  # memberships 0.8 and 0.2
+    [[1.0, 12.0]]
     """
 
     def __init__(
@@ -70,7 +83,20 @@ class FCMImputer(PointImputer):
 
     @all_or_nothing
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Cluster rows X, (n, p). The labels y only give the default number of clusters."""
+        """Find the cluster centres.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, p)
+            Numeric rows, with NaN for a gap.
+        y : array-like of shape (n,), default=None
+            Class labels, which only give the default number of clusters.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
         k, rng = self.n_clusters, generator(self.random_state)
         require(k is None or (is_whole(k) and k > 0), "n_clusters", k, "None or a positive integer")
         require(is_number(self.fuzzifier) and self.fuzzifier > 1, "fuzzifier", self.fuzzifier, "above 1")

@@ -43,7 +43,18 @@ class PointImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         raise NotImplementedError
 
     def transform(self, X: Any) -> Floats:
-        """(n, p) a copy of X with its gaps filled."""
+        """Fill the gaps. A row with nothing observed takes the training means.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, p)
+            Numeric rows, with NaN for a gap.
+
+        Returns
+        -------
+        filled : ndarray of shape (n, p)
+            A copy of X, with its observed cells unchanged.
+        """
         check_is_fitted(self)
         rows = validate_data(self, X, dtype=float, ensure_all_finite="allow-nan", reset=False)
         width = max(rows.shape[1], 128)  # a row is also compared with some dozens of points

@@ -102,6 +102,20 @@ class PCCClassifier(ClassifierMixin, BaseEstimator):
     classes_ : ndarray of shape (c,)
     classifier_ : the fitted classifier
     means_ : ndarray of shape (c, p)
+
+    References
+    ----------
+    Z. Liu, Q. Pan, G. Mercier and J. Dezert. A new incomplete pattern classification method based on evidential
+    reasoning. IEEE Transactions on Cybernetics 45(4), 635-646, 2015. We follow its outline only.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ccai.baselines import EKNNClassifier, PCCClassifier
+    >>> X = [[0, 0], [1, 1], [2, 0], [0, 9], [1, 8], [2, 9]]  # only the second feature tells the classes apart
+    >>> model = PCCClassifier(EKNNClassifier(n_neighbors=2)).fit(X, ["a"] * 3 + ["b"] * 3)
+    >>> model.predict_set([[np.nan, 9], [1, np.nan]]).tolist()
+    [[False, True], [True, True]]
     """
 
     def __init__(self, classifier: Any = None, epsilon: float = 0.3) -> None:
@@ -118,7 +132,20 @@ class PCCClassifier(ClassifierMixin, BaseEstimator):
 
     @all_or_nothing
     def fit(self, X: Any, y: Any) -> Self:
-        """Learn the class means and the classifier from rows X, (n, p), and their labels y, (n,)."""
+        """Learn the class means, and fit the classifier.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, p)
+            Numeric rows, with NaN for a gap.
+        y : array-like of shape (n,)
+            Class labels.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
         self._check_epsilon()
         inner = EKNNClassifier() if self.classifier is None else self.classifier
         require(hasattr(inner, "evidence_weights"), "classifier", inner, "an EKNNClassifier or ENNClassifier")
@@ -151,19 +178,63 @@ class PCCClassifier(ClassifierMixin, BaseEstimator):
         return total, kept
 
     def predict(self, X: Any) -> np.ndarray:
-        """(n,) the most probable class in each row's set."""
+        """The most probable class in each row's set.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, p)
+            Numeric rows, with NaN for a gap.
+
+        Returns
+        -------
+        labels : ndarray of shape (n,)
+            Values of `classes_`.
+        """
         weights = self._weigh(X)
         return self.classes_[np.where(heaviest_sets(*weights), fuse(*weights).pignistic(), -1).argmax(axis=1)]
 
     def predict_proba(self, X: Any) -> Floats:
-        """(n, c) pignistic probabilities."""
+        """Pignistic probabilities, which share the mass of each set equally among its classes.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, p)
+            Numeric rows, with NaN for a gap.
+
+        Returns
+        -------
+        probabilities : ndarray of shape (n, c)
+            In the order of `classes_`. Each row sums to 1.
+        """
         return fuse(*self._weigh(X)).pignistic()
 
     def predict_set(self, X: Any) -> Bools:
-        """(n, c) which classes remain for each row, in the order of `classes_`. No set is empty."""
+        """Which classes remain for each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, p)
+            Numeric rows, with NaN for a gap.
+
+        Returns
+        -------
+        sets : bool ndarray of shape (n, c)
+            In the order of `classes_`. No set is empty.
+        """
         return heaviest_sets(*self._weigh(X))
 
     def predict_credal(self, X: Any) -> CredalPartition:
-        """Each row's whole mass function."""
+        """Each row's whole mass function.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, p)
+            Numeric rows, with NaN for a gap.
+
+        Returns
+        -------
+        partition : CredalPartition of n rows
+            It keeps the index of a data frame.
+        """
         family = fuse(*self._weigh(X))
         return CredalPartition(self.classes_, [(np.arange(len(family.share)), family)], row_index(X))

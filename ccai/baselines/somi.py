@@ -39,6 +39,21 @@ class SOMImputer(PointImputer):
     ----------
     nodes_ : ndarray of shape (grid[0] * grid[1], p)
     group_means_ : ndarray of the same shape
+
+    References
+    ----------
+    Z. Liu, Q. Pan, J. Dezert and A. Martin. Adaptive imputation of missing values for incomplete pattern
+    classification. Pattern Recognition 52, 2016. We follow its description of SOMI.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ccai.baselines import SOMImputer
+    >>> x = np.linspace(0, 10, 200)
+    >>> imputer = SOMImputer().fit(np.column_stack([x, 2 * x]))
+    >>> filled = imputer.transform([[3, np.nan]])
+    >>> bool(abs(filled[0, 1] - 6) < 1)
+    True
     """
 
     def __init__(
@@ -53,7 +68,19 @@ class SOMImputer(PointImputer):
 
     @all_or_nothing
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Train the map on rows X, (n, p). y is not used."""
+        """Train the map.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, p)
+            Numeric rows, with NaN for a gap.
+        y : ignored
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
         grid = checked_grid(self.grid)
         require(is_number(self.radius) and self.radius >= 0, "radius", self.radius, "a number from 0")
         rng = generator(self.random_state)

@@ -63,7 +63,7 @@ def cause_tasks(name: str, X: pd.DataFrame, y: pd.Series, n_repeats: int) -> lis
 
 # %% ../../nbs/experiments/05_causes.ipynb #5a1d39b7
 def tabulate_causes(summary: pd.DataFrame) -> pd.DataFrame:
-    """For each cell and reading, the `least`, `median` and `most` error over its choices of columns."""
+    """For each case and reading, the `least`, `median` and `most` error over its choices of columns."""
     parts = summary["n_missing"].str.split(":", expand=True)
     errors = summary.assign(n_missing=parts[0], reading=parts[1]).groupby(
         ["dataset", "n_missing", "reading"], sort=False
@@ -72,12 +72,12 @@ def tabulate_causes(summary: pd.DataFrame) -> pd.DataFrame:
 
 # %% ../../nbs/experiments/05_causes.ipynb #0938b7bb
 def misses_explained(verdicts: pd.DataFrame, causes: pd.DataFrame) -> pd.DataFrame:
-    """Step 1's error under each reading, in the real-data cells where it does not match the paper."""
-    cell = ["dataset", "n_missing"]
+    """Step 1's error under each reading, in the real-data cases where it does not match the paper."""
+    case = ["dataset", "n_missing"]
     missed = verdicts.query("experiment == 3 and method == 'ccai-step1' and verdict != 'matches'").set_index(
-        cell
+        case
     )
-    readings = causes.set_index([*cell, "reading"]).unstack().loc[missed.index]
+    readings = causes.set_index([*case, "reading"]).unstack().loc[missed.index]
     columns = {
         "published": missed["published_error_pct"],
         "ours": missed["error_pct"],

@@ -82,7 +82,18 @@ def within(seconds: float, work: Callable[[], Any]) -> Any:
 
 # %% ../../nbs/experiments/02_datasets.ipynb #00b11fef
 class DatasetUnavailable(OSError):
-    """A data set could not be found, downloaded or recognised."""
+    """A data set could not be found, downloaded or recognised. The message says what to put where.
+
+    Examples
+    --------
+    >>> from ccai.experiments import DatasetUnavailable, load_dataset
+    >>> try:
+    ...     X, y = load_dataset("seeds", download=False)
+    ... except DatasetUnavailable:
+    ...     X, y = load_dataset("iris")  # needs no download
+    >>> y.nunique()
+    3
+    """
 
 
 def _read(name: str, path: Path) -> tuple[pd.DataFrame, pd.Series]:
@@ -107,8 +118,39 @@ def _advice(name: str, cached: Path) -> str:
 def load_dataset(name: str, *, download: bool = True, timeout: float = 60) -> tuple[pd.DataFrame, pd.Series]:
     """The features and labels of one of the paper's nine UCI data sets, whole and unscaled.
 
-    Looks in `CCAI_DATA`, then in the cache, and then downloads for at most `timeout` seconds. `download=False`,
-    or setting `CCAI_OFFLINE`, forbids the download. Raises `DatasetUnavailable`, with what to put where.
+    Looks in the folder that `CCAI_DATA` names, then in the cache, and then downloads. Iris and Wine need no download.
+
+    Parameters
+    ----------
+    name : str
+        "breast", "heart", "hepatitis", "iris", "knowledge", "seeds", "vehicle", "wine" or "yeast".
+    download : bool, default=True
+        False forbids the download, and so does setting `CCAI_OFFLINE`.
+    timeout : float, default=60
+        The most seconds to wait for a download.
+
+    Returns
+    -------
+    X : DataFrame of shape (n, p)
+        Floats, with NaN for a gap.
+    y : Series of shape (n,)
+        The classes, as text.
+
+    Raises
+    ------
+    DatasetUnavailable
+        If no sound copy can be had.
+
+    References
+    ----------
+    M. Kelly, R. Longjohn and K. Nottingham. The UCI Machine Learning Repository, https://archive.ics.uci.edu.
+
+    Examples
+    --------
+    >>> from ccai.experiments import load_dataset
+    >>> X, y = load_dataset("wine", download=False)
+    >>> X.shape, sorted(set(y))
+    ((178, 13), ['1', '2', '3'])
     """
     require(isinstance(name, str) and name in CATALOGUE, "name", name, f"one of {', '.join(CATALOGUE)}")
     require(is_number(timeout) and timeout > 0, "timeout", timeout, "a positive number of seconds")

@@ -41,7 +41,7 @@ def gaussian_split(n_rows: int, trial: int) -> Split:
     return Split(train, y, with_gaps(test, [1, 2, 3], rng), y, trial, f"gaussian{n_rows}")
 
 # %% ../../nbs/experiments/04_designs.ipynb #a265e8c8
-CELLS = {
+CELLS = {  # how many cells each test row loses, in each case
     "hepatitis": (0,),
     "breast": (3, 6, 7),
     "iris": (1, 2, 3),
@@ -57,7 +57,7 @@ CELLS = {
 def real_splits(
     name: str, X: pd.DataFrame, y: pd.Series, n_repeats: int = 10, hide: tuple[int, ...] | None = None
 ) -> list[Split]:
-    """The splits of Experiment 3 for the set `name`, as `load_dataset` gave it. `hide` replaces its cells."""
+    """The splits of Experiment 3 for the set `name`, as `load_dataset` gave it. `hide` replaces its `CELLS`."""
     kept = ~y.isin(["VAC", "POX", "ERL"] if name == "yeast" else []).to_numpy()
     # Row-major floats and number codes, so that every source of a set gives the same bytes.
     rows, labels = np.ascontiguousarray(X.to_numpy(float)[kept]), pd.factorize(y[kept], sort=True)[0]

@@ -65,23 +65,23 @@ def uniform_answers(**settings: float) -> Figure:
 
 # %% ../../nbs/experiments/09_figures.ipynb #31ba0864
 def curves(run: Reproduction, experiment: int) -> Figure:
-    """For each cell, CCAI's sweep, our defaults, and the published point."""
-    cells = run.verdicts().query(f"experiment == {experiment} and method == 'ccai'")
-    n_across = min(len(cells), 3 if len(cells) <= 6 else 4)
-    n_down = -(-len(cells) // n_across)
+    """For each case, CCAI's sweep, our defaults, and the published point."""
+    cases = run.verdicts().query(f"experiment == {experiment} and method == 'ccai'")
+    n_across = min(len(cases), 3 if len(cases) <= 6 else 4)
+    n_down = -(-len(cases) // n_across)
     size = (max(6.5, 2.5 * n_across), max(3.8, 1.9 * n_down + 0.8))
     figure, axes = plt.subplots(n_down, n_across, figsize=size, layout="constrained", squeeze=False)
     points = run.curves[run.curves["method"] == "ccai"]
-    for ax, cell in zip(axes.flat, cells.itertuples()):
-        own = points[(points["dataset"] == cell.dataset) & (points["n_missing"] == cell.n_missing)]
+    for ax, case in zip(axes.flat, cases.itertuples()):
+        own = points[(points["dataset"] == case.dataset) & (points["n_missing"] == case.n_missing)]
         for k, (eta, line) in enumerate(own.groupby(own["setting"].str.split().str[0])):
             style: dict[str, Any] = {"color": PALETTE[k], "lw": 1, "label": str(eta).replace("eta=", "η = ")}
             ax.plot(line["imprecision_pct"], line["error_pct"], ".-", ms=4, **style)
-        ax.plot(cell.imprecision_pct, cell.error_pct, "ko", mfc="none", ms=9, label="our defaults")
-        ax.plot(cell.published_imprecision_pct, cell.published_error_pct, "k*", ms=11, label="published")
-        ax.set_title(f"{cell.dataset} {cell.n_missing}: {cell.verdict}", fontsize=10)
+        ax.plot(case.imprecision_pct, case.error_pct, "ko", mfc="none", ms=9, label="our defaults")
+        ax.plot(case.published_imprecision_pct, case.published_error_pct, "k*", ms=11, label="published")
+        ax.set_title(f"{case.dataset} {case.n_missing}: {case.verdict}", fontsize=10)
         ax.margins(0.08)
-    for ax in axes.flat[len(cells) :]:
+    for ax in axes.flat[len(cases) :]:
         ax.remove()
     figure.supxlabel("imprecision (%)", fontsize=10)
     figure.supylabel("error (%)", fontsize=10)
@@ -89,10 +89,10 @@ def curves(run: Reproduction, experiment: int) -> Figure:
 
 # %% ../../nbs/experiments/09_figures.ipynb #a816814b
 def milliseconds(results: pd.DataFrame) -> pd.DataFrame:
-    """Experiment 2's prediction times: a row for each cell, and a column for each method."""
-    cells = results[results["experiment"] == 2].set_index(["dataset", "n_missing", "method"])
-    seconds = cells["predict_seconds"].unstack()[["knni+enn", "pcc+enn", "somi+enn", "fcmi+enn", "ccai"]]
-    seconds.insert(4, "ccai, NumPy", cells["numpy_seconds"].xs("ccai", level="method"))
+    """Experiment 2's prediction times: a row for each case, and a column for each method."""
+    cases = results[results["experiment"] == 2].set_index(["dataset", "n_missing", "method"])
+    seconds = cases["predict_seconds"].unstack()[["knni+enn", "pcc+enn", "somi+enn", "fcmi+enn", "ccai"]]
+    seconds.insert(4, "ccai, NumPy", cases["numpy_seconds"].xs("ccai", level="method"))
     return 1000 * seconds.rename(columns={"ccai": "ccai, compiled"}).rename_axis(columns=None)
 
 
@@ -128,7 +128,7 @@ def fair_comparison(run: Reproduction) -> Figure:
     ax.hlines(means.index, means["unscaled"], means["scaled"], color="0.8", zorder=0)
     ax.scatter(means["unscaled"], means.index, fc="white", ec=PALETTE[0], label="unscaled, as in the paper")
     ax.scatter(means["scaled"], means.index, color=PALETTE[0], label="standardised")
-    ax.set_xlabel("mean u65 over the real-data cells (%)")
+    ax.set_xlabel("mean u65 over the real-data cases")
     return _one_legend(figure, ncols=2)
 
 # %% ../../nbs/experiments/09_figures.ipynb #d649cd71

@@ -95,6 +95,23 @@ def reproduce(
         Whether a missing set may be downloaded.
     n_jobs, checkpoints, progress
         As for `compare`.
+
+    Returns
+    -------
+    run : Reproduction
+        Its `results` have a row for each case and method, with scores from 0 to 100.
+
+    References
+    ----------
+    Z. Liu, Q. Pan, J. Dezert and A. Martin. Adaptive imputation of missing values for incomplete pattern
+    classification. Pattern Recognition 52, 2016.
+
+    Examples
+    --------
+    >>> from ccai.experiments import reproduce
+    >>> run = reproduce([1], quick=True, times=False)
+    >>> run.verdicts()["method"].tolist()
+    ['fcmi+enn', 'knni+enn', 'somi+enn', 'ccai-step1', 'ccai-step2', 'ccai']
     """
     numbers = list(dict.fromkeys(experiments)) if isinstance(experiments, Iterable) else []
     require(numbers and set(numbers) <= {1, 2, 3}, "experiments", experiments, "a list of 1, 2 and 3")
