@@ -27,7 +27,7 @@ def report(run: "Reproduction") -> str:
         if number == 2 and rows["predict_seconds"].notna().any():
             parts.append(f"Milliseconds to predict\n{milliseconds(run.results).round(2).to_string()}")
         if number == 3:
-            parts.append(f"Mean u65 over these cells (%)\n{mean_u65(run.results).round(1).to_string()}")
+            parts.append(f"Mean u65 over these cases (%)\n{mean_u65(run.results).round(1).to_string()}")
     counts = ", ".join(f"{verdict}: {count}" for verdict, count in verdicts["verdict"].value_counts().items())
     parts.append(
         f"Of {len(verdicts)} published figures, {counts}.\n"

@@ -49,10 +49,12 @@ class Design:
             return model
         return ConformalClassifier(model, self.coverage, random_state=self.seed, per_class=self.per_class)
 
-    def peers(self) -> dict[str, Any]:
-        """What the user might run instead."""
+    def peers(self, n_rows: int) -> dict[str, Any]:
+        """What the user might run instead. Trees get smaller leaves on a short table, or they could not split."""
         return {
-            "boosted trees": StrongPeer("lightgbm", random_state=self.seed),
+            "boosted trees": StrongPeer(
+                "lightgbm", random_state=self.seed, leaf_rows=min(max(n_rows // 9, 2), 20)
+            ),
             "imputer and forest": StockPipeline("knn+forest", self.seed),
             "means and logistic regression": StockPipeline("mean+logistic", self.seed),
         }
@@ -139,7 +141,7 @@ def cross_validate(
     splits = cross_validation_splits(X, y, [0, *HIDDEN], design.n_folds, 1, design.seed, groups)
     plain = [replace(split, tests={"natural": split.tests["natural"]}) for split in splits]
     jobs = [(design.ours(), split, columns) for split in splits]
-    jobs += [(peer, split, []) for peer in design.peers().values() for split in plain]
+    jobs += [(peer, split, []) for peer in design.peers(len(X)).values() for split in plain]
     tasks = [
         (model, split, partial(_ask, split=split, classes=classes, rule=rule, columns=own))
         for model, split, own in jobs
@@ -155,7 +157,7 @@ def cross_validate(
         return Answers(*(np.concatenate(arrays)[order] for arrays in zip(*parts)))
 
     shares = np.tile(np.bincount(labels) / len(labels), (len(labels), 1))
-    by_method = {name: joined(method) for method, name in enumerate([OURS, *design.peers()])}
+    by_method = {name: joined(method) for method, name in enumerate([OURS, *design.peers(len(X))])}
     by_method[FLOOR] = Answers(shares, rule.sets(shares), rule.answers(shares))
     return HeldOut(
         classes,

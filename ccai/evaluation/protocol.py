@@ -159,8 +159,22 @@ def compare(
 
     Returns
     -------
-    A frame indexed by `n_missing` and `method`, with the means `error_pct`, `imprecision_pct`, `pairs_pct` and
-    `u65_pct`, and the standard deviations between repeats `error_sd`, `imprecision_sd` and `u65_sd`.
+    DataFrame of shape (amounts x methods, 7)
+        Indexed by `n_missing` and `method`, with the means `error_pct`, `imprecision_pct`, `pairs_pct` and
+        `u65_pct`, and the standard deviations between repeats `error_sd`, `imprecision_sd` and `u65_sd`.
+
+    References
+    ----------
+    Liu, Pan, Dezert and Martin (2016). Adaptive imputation of missing values for incomplete pattern
+    classification. Pattern Recognition 52. The protocol is that of its third experiment.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from ccai import CCAIClassifier
+    >>> scores = compare({"CCAI": CCAIClassifier()}, *load_iris(return_X_y=True), hide=[1, 2], n_repeats=1)
+    >>> scores.index.tolist()
+    [('1', 'CCAI'), ('2', 'CCAI')]
     """
     require(isinstance(methods, Mapping) and methods, "methods", methods, "a dict of names and estimators")
     amounts = list(hide) if isinstance(hide, Iterable) and not isinstance(hide, str) else [hide]

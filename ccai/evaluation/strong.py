@@ -50,11 +50,13 @@ class StrongPeer(Peer):
         hidden: float | Sequence[float] = 0.0,
         random_state: int = 0,
         n_jobs: int = 1,
+        leaf_rows: int = 20,
     ) -> None:
         self.recipe = recipe
         self.hidden = hidden
         self.random_state = random_state
         self.n_jobs = n_jobs
+        self.leaf_rows = leaf_rows
 
     def _inputs(self, matrix: Floats) -> Floats:
         return matrix if self.recipe == "lightgbm" else one_hot(matrix, self.schema_.n_categories)
@@ -103,7 +105,11 @@ class StrongPeer(Peer):
             {"objective": "binary"} if c == 2 else {"objective": "multiclass", "num_class": c}
         )
         settings |= {"learning_rate": 0.1 if long else 0.05, "num_leaves": 63 if long else 15, "lambda_l2": 1}
-        settings |= {"feature_fraction": 0.7, "min_data_in_leaf": 20 * copies, "seed": self.random_state}
+        settings |= {
+            "feature_fraction": 0.7,
+            "min_data_in_leaf": self.leaf_rows * copies,
+            "seed": self.random_state,
+        }
         settings |= {"num_threads": self.n_jobs, "force_col_wise": True, "verbose": -1}
         everything = lightgbm.Dataset(X, y, categorical_feature=categories)
         if not is_stop.any():  # every class is a lone row

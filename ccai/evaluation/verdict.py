@@ -53,9 +53,9 @@ def leak_sentences(leaks: pd.DataFrame, n_rows: int) -> list[str]:
             )
         elif kind == "twins":
             advice = "If they are copies of one case, remove them: they flatter the figures."
-            natural = "With columns like these, that may be chance."
+            natural = "That may be natural. If they are copies of one case, remove them."
             sentences.append(
-                f"{figure:,.0f} of the {n_rows:,} rows repeat an earlier row exactly. "
+                f"{figure:,.0f} of the {n_rows:,} rows repeat{'s' * int(figure == 1)} an earlier row exactly. "
                 + (advice if signs["is_serious"].any() else natural)
             )
         else:
@@ -143,7 +143,7 @@ class Judge:
             return f"It is too confident: {figures}."
         if excess.high < 0 and excess.value < -2:
             return f"It is more often right than it claims: {figures}."
-        if max(-excess.low, excess.high) > 10:
+        if max(-excess.low, excess.high) > 10 or len(sure) < 100:
             units = "rows" if self.held.groups is None else "groups"
             return f"There are too few {units} to check its confidence closely: {figures}."
         if outside.max() > 3:
@@ -182,7 +182,8 @@ class Judge:
             else "No one column is clearly needed."
         )
         who = "it" if len(needed) else "our model"
-        return f"{text} With 30% of the values hidden at random, {who} was right {self._percent(hidden[30])} of the time."
+        text += f" With 30% of the values hidden at random, {who} was right"
+        return f"{text} {self._percent(hidden[30])} of the time."
 
     def verdict(self) -> list[str]:
         """The few sentences that open a report. A warning of a leak comes first."""

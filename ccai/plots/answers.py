@@ -101,7 +101,7 @@ def confusion_matrix(
     counts = np.zeros((len(truths), len(answers)), dtype=int)
     np.add.at(counts, (truths.get_indexer(pd.Index(truth, dtype=object)), column), 1)
 
-    cell, font = (0.5, 10) if len(answers) <= 12 else (0.26, 7)
+    cell, font = (0.5, 10) if len(answers) <= 12 else (0.26 + 0.08 * (counts.max() >= 1000), 7)
     ax = axes_or_new(ax, 2 + cell * len(answers), 2 + cell * len(truths))
     ax.imshow(
         counts / np.maximum(counts.sum(axis=1, keepdims=True), 1), cmap="Blues", vmin=0, vmax=1, aspect="auto"

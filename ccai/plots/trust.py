@@ -132,7 +132,7 @@ def interval_chart(
     if lacking := [name for name in (column, "low", "high") if name not in table]:
         raise ValueError(f"table lacks the column(s) {lacking}.")
     names, places = [plain(name, 26) for name in table.index], np.arange(len(table))
-    ax = axes_or_new(ax, 3.8 + 0.055 * max(map(len, names), default=0), 1 + 0.22 * max(len(table), 3))
+    ax = axes_or_new(ax, 3.2 + 0.055 * max(map(len, names), default=0), 1 + 0.22 * max(len(table), 3))
     ax.hlines(places, table["low"], table["high"], color=PALETTE[0], alpha=0.45, linewidth=3)
     ax.plot(table[column], places, "o", color=PALETTE[0], markersize=5)
     ax.set_yticks(places, names, fontsize=9)
