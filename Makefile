@@ -27,6 +27,7 @@ outputs: $(VENV)/.dev
 	$(BIN)/nbdev_clean
 
 docs: $(VENV)/.dev
+	rm -rf build/site
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/site
 	$(BIN)/python tests/check_site.py build/site
 	@echo "Open build/site/index.html"
