@@ -78,7 +78,7 @@ def test_a_sample_keeps_rows_with_their_labels(clinic, tmp_path):
         (("--hide", 3), "below the 3 features"),
         (("--hide", "lots"), "such as 30%"),
         (("--folds", 200), "123 rows"),
-        (("-o", "scores.xlsx"), ".csv"),
+        (("-o", "-"), "give a file's name"),
     ],
 )
 def test_bad_flags_are_refused(clinic, flags, cause):

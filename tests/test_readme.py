@@ -39,4 +39,4 @@ def test_no_page_that_the_readme_links_to_shows_directives():
 
 def test_links():
     targets = [target for target in re.findall(r"\]\((.+?)\)", README) if "://" not in target]
-    assert targets and [target for target in targets if not (ROOT / target).exists()] == []
+    assert targets and [target for target in targets if not (ROOT / target.partition("#")[0]).exists()] == []

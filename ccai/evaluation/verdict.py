@@ -125,10 +125,10 @@ class Judge:
         text += "." if self.design.coverage is None else f", where {100 * self.design.coverage:g}% was asked."
         weak = table[(table["first_choice"] < 50) & (table["rows"] >= 5)].sort_values("first_choice")
         if len(weak):
-            share = (
-                percent(weak["first_choice"].iloc[0]) + " of its" if len(weak) == 1 else "under half of their"
-            )
-            text += f" It often misses {quoted(weak.index)}: the first choice is right for {share} rows."
+            n_rows = weak["rows"].iloc[0]
+            n_named = round(n_rows * weak["first_choice"].iloc[0] / 100)
+            text += f" It often misses {quoted(weak.index)}: of the {n_rows:,} rows that were truly "
+            text += f"{quoted(weak.index[:1])}, that was its first choice for {n_named:,}."
         return text
 
     def confidence(self) -> str:
@@ -176,11 +176,8 @@ class Judge:
         """What is worth measuring?"""
         losses, hidden = self.tables["column_losses"], self.tables["hidden"]["right"]
         needed = losses[(losses["low"] > 0) & (losses["loss"] >= 0.5)].index[:3]
-        text = (
-            f"Our model leans most on {quoted(needed)}."
-            if len(needed)
-            else "No one column is clearly needed."
-        )
+        leans = f"Our model leans most on the column{'s' * (len(needed) > 1)} {quoted(needed)}."
+        text = leans if len(needed) else "No one column is clearly needed."
         who = "it" if len(needed) else "our model"
         text += f" With 30% of the values hidden at random, {who} was right"
         return f"{text} {self._percent(hidden[30])} of the time."

@@ -46,7 +46,7 @@ def _sums_up(row: dict[int, str], above: Block, are_means: bool = False) -> bool
 
 # %% ../../nbs/files/12_footers.ipynb #a8f0d157
 _NOTE = re.compile(
-    r"[*†‡§©¹²³]|# |//|\[\d+\]|\(?\d[\d,]* (rows?|records?)\b|[-=_]{3,}$"
+    r"[*†‡§©¹²³]|# |//|```|\[\d+\]|\(?\d[\d,]* (rows?|records?)\b|[-=_]{3,}$"
     r"|(foot)?notes?\b|(data )?sources?\b|(generated|exported|created|printed|downloaded|copyright)\b",
     re.IGNORECASE,
 )

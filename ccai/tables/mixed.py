@@ -133,10 +133,12 @@ def warn_of_codes(name: object, values: Collection[str]) -> None:
     """Say that a column which is mostly numbers is read as categories."""
     odd = [value for value in values if not re.fullmatch(r"-?\d+(\.\d+)?", value)][:3]
     shown = f" as it has {', '.join(map(repr, odd))} among its numbers" if odd else " like its namesakes"
-    notify(
-        f"Column {name!r} is read as categories,{shown}. If it holds measurements, correct such cells or make "
-        "them gaps (for a file, with --missing; or name its --decimal mark)."
+    advice = ' If those mean "missing", make them gaps (for a file, with --missing).' * any(
+        map(str.isalpha, "".join(odd))
     )
+    if any("," in value for value in odd):
+        advice = " If those are measurements, name the file's --decimal mark."
+    notify(f"Column {name!r} is read as categories,{shown}.{advice}")
 
 
 def warn_of_limit(cell: str, place: str) -> None:
