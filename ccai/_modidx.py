@@ -205,6 +205,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '', 'doc_host': '', 'git_url
                                'ccai.cli.main.Commands': ('cli/main.html#commands', 'ccai/cli/main.py'),
                                'ccai.cli.main.Commands.invoke': ('cli/main.html#commands.invoke', 'ccai/cli/main.py'),
                                'ccai.cli.main.Commands.main': ('cli/main.html#commands.main', 'ccai/cli/main.py'),
+                               'ccai.cli.main._for_old_console': ('cli/main.html#_for_old_console', 'ccai/cli/main.py'),
                                'ccai.cli.main.main': ('cli/main.html#main', 'ccai/cli/main.py')},
             'ccai.cli.options': { 'ccai.cli.options._delimiter': ('cli/options.html#_delimiter', 'ccai/cli/options.py'),
                                   'ccai.cli.options._stretches': ('cli/options.html#_stretches', 'ccai/cli/options.py'),

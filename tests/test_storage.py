@@ -226,3 +226,10 @@ def test_a_format_1_conformal_model_is_calibrated_from_its_own_rows():
     )
     sets = model.predict_set(rows)
     assert sets[np.arange(len(sets)), held.labels].mean() >= model.coverage and not sets.all()
+
+
+def test_a_format_2_model_remembers_how_its_file_was_read():
+    """It was fitted on a file with a title, a row of descriptions, ticks, and 0 for a missing weight."""
+    new = "Clinic, June\nweight,fleas\nin kilos,any?\n0,\n999,x\n4,\n"
+    result = ccai("predict", Path(__file__).parent / "format2" / "layout.ccai", "-", stdin=new)
+    assert answers(result)["n_missing"].tolist() == [1, 0, 0] and "--missing=999" in result.stderr

@@ -6,6 +6,7 @@
 __all__ = ['BadInput', 'Commands', 'main']
 
 # %% ../../nbs/cli/09_main.ipynb #989ddb72
+import codecs
 import io
 import sys
 import warnings
@@ -17,6 +18,12 @@ from .. import __version__
 from . import classify, demo, evaluate, report, reproduce, startup
 
 # %% ../../nbs/cli/09_main.ipynb #58a485cf
+def _for_old_console(error: Any) -> tuple[str, int]:
+    """Plain quotes, and escapes for the other characters that its code page lacks."""
+    text = error.object[error.start : error.end].replace("“", '"').replace("”", '"')
+    return text.encode("ascii", "backslashreplace").decode(), error.end
+
+
 class BadInput(click.ClickException):
     """An error in what the user gave us."""
 
@@ -28,7 +35,8 @@ class Commands(click.Group):
 
     def main(self, *args: Any, **options: Any) -> Any:
         if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
-            sys.stdout.reconfigure(errors="backslashreplace")  # an old console lacks most characters
+            codecs.register_error("ccai", _for_old_console)
+            sys.stdout.reconfigure(errors="ccai")
         if not args and options.get("args") is None:  # not called from another program
             startup.spare_the_collector()
         return super().main(*args, **options)

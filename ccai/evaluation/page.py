@@ -97,7 +97,7 @@ class Source:
 def _quotation(row: pd.Series, names: list[str]) -> str:
     cells = row[names].dropna()[:6]
     return "; ".join(
-        f"{name}: {f'{cell:g}' if isinstance(cell, float) else cell}" for name, cell in cells.items()
+        f"{name}: {f'{cell:.10g}' if isinstance(cell, float) else cell}" for name, cell in cells.items()
     )
 
 
@@ -113,7 +113,14 @@ def _listed(judge: Judge, new: pd.DataFrame, source: Source) -> list[dict[str, A
     for place, row in zip(table.index, table.astype(object).where(table.notna(), None).to_dict("records")):
         tags = "" if source.tags is None else _quotation(source.tags.iloc[row["position"]], list(source.tags))
         cells = _quotation(new.iloc[row["position"]].astype(object), names)
-        rows.append(row | {"place": f"{new.index.name or 'row'} {place}", "tags": tags, "cells": cells})
+        rows.append(
+            row
+            | {
+                "place": f"{'Line' if new.index.name == 'line' else 'Row'} {place}",
+                "tags": tags,
+                "cells": cells,
+            }
+        )
     return rows
 
 
