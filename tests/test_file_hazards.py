@@ -40,7 +40,7 @@ def test_keep_overrides_the_reading_of_a_mark():
     ("text", "words"),
     [
         (PETS + "12..5,30,\n", ["'12..5'", "'kg'", "line 6"]),
-        (PETS + "4,<LOD,\n", ["'<LOD'", "'cm'", "line 6"]),
+        (PETS + "4,ND,\n", ["'ND'", "'cm'", "line 6"]),
         ("Title\n\n" + PETS + "4,\n", ["The row in line 8 has 2 cell"]),
         (PETS + '"1,234",30,\n', ["'1,234'", "line 6", "--decimal"]),
         (PETS + '4,30,"cat\n5,31,\n', ["Line 6", "quote"]),

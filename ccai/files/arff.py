@@ -64,7 +64,7 @@ def _declarations(statements: Iterator[tuple[int, str]]) -> tuple[list[str], dic
             if kind.startswith("{"):
                 listed = found[1] if (found := _NOMINAL.match(kind)) else kind[1:].rpartition("}")[0]
                 nominal[names[-1]] = tuple(_split(listed, _TOKEN if "," in listed else _WORD))
-        elif not line.lower().startswith("@relation"):
+        elif not line.lower().startswith(("@relation", "@input", "@output")):  # the last two are KEEL's
             raise ValueError(f"Line {number} is not an ARFF declaration, and comes before @data.")
     return names, nominal
 

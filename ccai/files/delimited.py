@@ -159,10 +159,10 @@ def find_delimiter(lines: Iterable[str]) -> str:
         sample.append(line)
         if (size := size + len(line)) > 2**17 and len(sample) >= 8:
             break
-    scores = {delimiter: _score(sample, delimiter) for delimiter in "\t;|, "}
+    scores = {delimiter: _score(sample, delimiter) for delimiter in "\t;|│, "}
     first = next((line for line in sample if line.strip()), "")
     if max(scores.values()) == 0:
         return next((delimiter for delimiter in "\t;|" if delimiter in first), ",")
-    if max(map(scores.__getitem__, "\t;|,")) > 0.9 * scores[" "] and "\t" not in first:
+    if max(map(scores.__getitem__, "\t;|│,")) > 0.9 * scores[" "] and "\t" not in first:
         del scores[" "]  # words with spaces are common, so spaces must win clearly
     return max(scores, key=scores.__getitem__)

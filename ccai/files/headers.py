@@ -16,7 +16,7 @@ from ..core.notices import notify
 from .cells import Record, visible
 from .numbers import NUMBER
 from .problems import flag
-from .subheaders import is_gap, joined_names, orange_names, orange_rows, what_describes
+from .subheaders import UNIT_NAME, is_gap, joined_names, orange_names, orange_rows, what_describes
 from ..tables.text import fold, is_named_as_id
 
 # %% ../../nbs/files/11_headers.ipynb #1540a1e0
@@ -165,6 +165,17 @@ def _two_rows(
     return None
 
 # %% ../../nbs/files/11_headers.ipynb #6d992317
+def _warn_of_units(name: str, cells: set[str], usual: set[str]) -> None:
+    new, old = (sorted(filter(UNIT_NAME.fullmatch, a - b)) for a, b in ((cells, usual), (usual, cells)))
+    if new and old:
+        notify(f"{name} gives the unit(s) {new}, where training had {old}. Nothing is converted.")
+
+
+def _names_types(types: list[str], roles: list[str]) -> bool:
+    """Whether two rows can only be Orange's, even outside its own format."""
+    return "class" in roles or ("continuous" in types and not any(roles))
+
+
 def find_heading(
     records: Iterable[Record],
     name: str,
@@ -187,9 +198,14 @@ def find_heading(
     end, found = start + has_header, rows[start]
     if header is not False and (two := _two_rows(rows, start, has_header, set(map(fold, names)))):
         (start, found), end, has_header = two, two[0] + 2, True
-        notify(
-            f"{name}: {unit}s {numbers[start]} and {numbers[start + 1]} are taken to make the names together."
-        )
+        while end < min(len(rows) - 1, start + 4) and "" in found:
+            if not (longer := joined_names(found, rows[end], rows[end + 1 :], set(map(fold, names)))):
+                break
+            if longer.count("") >= found.count("") or len(set(filter(None, longer))) < sum(map(bool, longer)):
+                break
+            found, end = longer, end + 1
+        lines = f"{numbers[start]} {'and' if end == start + 2 else 'to'} {numbers[end - 1]}"
+        notify(f"{name}: {unit}s {lines} are taken to make the names together.")
     if start:
         notify(
             f"{name}: the table is taken to start at {unit} {numbers[start]}; what is above it is skipped."
@@ -201,12 +217,16 @@ def find_heading(
 
     last = numbers[end - 1] if has_header else None
     found, declared = orange_names(found) if has_header else (found, [])
-    if has_header and delimiter == "\t" and end + 1 < len(rows):
+    if has_header and end + 1 < len(rows) and (delimiter == "\t" or _names_types(rows[end], rows[end + 1])):
         has_roles = numbers[end + 1] == numbers[end] + 1
         if types := orange_rows(rows[end], rows[end + 1] if has_roles else [], rows[end + 2 :]):
             declared, last, end = types, numbers[end] + 1, end + 1 + has_roles
-            notify(f"{name}: lines {last - 1} and {last} are read as Orange's types and roles.")
-    marks, skipped = set(map(fold, missing)), []
+            notify(f"{name}: {unit}s {last - 1} and {last} are read as Orange's types and roles.")
+    marks, skipped = set(map(fold, missing)), list[tuple[str, ...]]()
+    if (
+        has_header and rows[start] in rows[end + 10 :]
+    ):  # exports that were joined repeat what is under the header too
+        rows = rows[: rows.index(rows[start], end + 10)]
     while has_header and end < min(len(rows) - 1, start + 6) and not set(keep).intersection(rows[end]):
         cells = set(rows[end]) - {""}
         if training and any(cells <= set(row) and not cells <= known for row in training.skipped):
@@ -215,6 +235,8 @@ def find_heading(
             content := what_describes(rows[end], rows[end + 1 :], marks, to_classify, found)
         ):
             break
+        if training and len(skipped) < len(training.skipped):
+            _warn_of_units(name, cells, set(training.skipped[len(skipped)]))
         skipped.append(tuple(sorted(cells)))
         last, undo, end = numbers[end], flag("--keep", next(filter(None, rows[end]))), end + 1
         notify(f"{name}: {unit} {last} is taken for {content}, and skipped. If it is data, give {undo}.")

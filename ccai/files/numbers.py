@@ -21,7 +21,15 @@ from ..core.notices import notify
 from .cells import STRING, as_array, blanked, bytes_of, holds_numbers, matches
 from .problems import Problems, flag, missing_in
 from ..tables.columns import where
-from ..tables.mixed import GAP_SPELLINGS, beyond, read_limit, ticked_options, warn_of_limit
+from ccai.tables.mixed import (
+    GAP_PHRASE,
+    GAP_SPELLINGS,
+    UNSTATED_LIMIT,
+    beyond,
+    read_limit,
+    ticked_options,
+    warn_of_limit,
+)
 
 # %% ../../nbs/files/04_numbers.ipynb #12ac3b16
 _SEPARATORS = {".": ", '’", ",": ". '’"}
@@ -40,6 +48,7 @@ _GAPS = pc.SetLookupOptions(pa.array(GAP_SPELLINGS, STRING))
 CURRENCY = "[$€£¥]"
 _SIGN, _WORD = "([%$€£¥]|°[CF]?)", "([a-zA-Zµμ][a-zA-Z0-9µμ²³/]*)"
 UNIT = f" ?{_SIGN}| {_WORD}"
+_OWED = rf"^\(({CURRENCY} ?[\d.,]+|[\d.,]+ ?{CURRENCY})\)$"  # an accountant's minus
 _PLAIN = str.maketrans("−０１２３４５６７８９．", "-0123456789.")
 
 
@@ -55,7 +64,7 @@ def find_unit(cells: pd.Series) -> str:
     # Among a few values, "12A" is more likely a code, so there a word needs its space.
     suffix = f" ?{_SIGN}| ?{_WORD}" if len(values) > 10 else UNIT
     form = rf"-?({CURRENCY}) ?(?:{NUMBER.pattern})|(?:{NUMBER.pattern})(?:{suffix})"
-    found = (re.fullmatch(form, value.lstrip("<>=≤≥ ")) for value in values)
+    found = (re.fullmatch(form, re.sub(_OWED, r"\1", value).lstrip("<>=≤≥ ")) for value in values)
     units = Counter(match[1] or match.groups()[-2] or match.groups()[-1] for match in found if match)
     unit, count = units.most_common(1)[0] if units else ("", 0)
     return unit if count == len(values) or count > max(10, len(values) / 2) else ""
@@ -74,6 +83,8 @@ def bare_numbers(cells: pd.Series, unit: str = "", strict: bool = True) -> pd.Se
         raise ValueError(f"{cells.iloc[at]!r} lacks the % that training had, in {where(cells, at)}.")
     if not unit:
         return cells
+    if re.fullmatch(CURRENCY, unit) and b"(" in bytes_of(as_array(cells)):
+        cells = cells.str.replace(_OWED, r"-\1", regex=True)
     return cells.str.replace(
         rf"(\d) ?{unit}$" if unit[0].isalpha() else rf"() ?{re.escape(unit)} ?", r"\1", regex=True
     )
@@ -136,7 +147,9 @@ def _early_evidence(cells: pa.Array) -> str | None:
 
 def _split_limits(cells: pd.Series) -> tuple[pd.Series, Floats]:
     """The cells with "0.35" for "<0.35", and for each the side that it lies on, or 0."""
-    written = cells[matches(cells, r"[<>≤≥].*|.*\d ?\+|.*[a-zA-Z] .*\d|.*\d [a-zA-Z]+ .*")]
+    written = cells[matches(cells, r"[<>≤≥a-zA-Z].*|.*\d ?\+|.*\d [a-zA-Z]+ .*")]
+    if len(written) and matches(cells, r"-[\d.,].*").any():
+        written = written[~matches(written, f"(?i:{UNSTATED_LIMIT.pattern})")]
     limits = {
         text: found for text in written.unique() if (found := read_limit(text)) and NUMBER.fullmatch(found[0])
     }
@@ -147,6 +160,8 @@ def _split_limits(cells: pd.Series) -> tuple[pd.Series, Floats]:
     return cells.mask(is_limit, numbers.astype(cells.dtype)), sides
 
 # %% ../../nbs/files/04_numbers.ipynb #d70c2ee9
+FOOTNOTE_SIGNS = " *†‡§ᵃᵇᶜᵈ"
+_SIGNED = rf"[+-]?[\d.,]*\d[{FOOTNOTE_SIGNS}]+"
 _MOST_WORDS = 10
 _IF_GAPS = (
     "Correct such cells. For a column that holds no measurements, use --categorical or --ignore; for lines that "
@@ -179,6 +194,16 @@ def _note_words(words: pd.Series, mark: str, problems: Problems, classes: Collec
         problems.add(message, *remedy, subject=remedy[1] or ("mark", name), count=int(counts[word]))
 
 
+def _wordy_line(columns: list[pd.Series]) -> list[pd.Series]:
+    """The only word of each of several columns, if those differ and stand in one line."""
+    by_line: dict[int, dict[str, pd.Series]] = {}
+    for cells in columns if len(columns) > 1 else ():
+        words = cells[cells.notna() & ~matches(cells, NUMBER.pattern)]
+        if len(words) == 1 and not GAP_PHRASE.fullmatch(words.iloc[0]):
+            by_line.setdefault(words.index[0], {})[words.iloc[0]] = words
+    return next((list(own.values()) for own in by_line.values() if len(own) > 1), [])
+
+
 def _parse(cells: pd.Series, mark: str, problems: Problems, classes: Collection[str]) -> Floats:
     fits = matches(cells, _grammar(mark))
     digits, separators = blanked(as_array(cells), pa.array(~fits)), f"[{_SEPARATORS[mark]}]"
@@ -201,6 +226,7 @@ class NumberReader:
     delimiter: str | None = None
     marks: dict[str, str] = field(default_factory=dict)  # of the columns settled so far
     classes: Collection[str] = ()
+    may_skip: bool = False  # whether --skip-rows counts in this file
     _noticed: set[object] = field(default_factory=set)
 
     @property
@@ -222,12 +248,29 @@ class NumberReader:
                 (doubtful if _holds(cells, b".") else found)[name] = values
         if has_commas or self.delimiter == ";" or "," in (self.usual, *self.marks.values()):
             return found
-        self.marks |= {name: "." for name, values in doubtful.items() if np.nansum(values % 1)}
+        for name in (name for name, values in doubtful.items() if np.nansum(values % 1)):
+            self.marks[name], values = ".", doubtful[name]
+            is_bare = ~matches(columns[name], r".*\..*") & (values >= 100)
+            if (
+                is_bare.any()
+                and matches(columns[name], rf"{_DOUBTFUL}|\d{{1,3}}")[~np.isnan(values)].all()
+                and self._is_new(("points", name))
+            ):
+                notify(
+                    f'Column {name!r} is read with decimal points. If they part thousands, give --decimal ",".'
+                )
         return found | doubtful
 
     def read(self, columns: Mapping[str, pd.Series]) -> dict[str, Floats]:
         """The values of any columns that have been through `bare_numbers`."""
-        split = {name: _split_limits(cells) for name, cells in columns.items()}
+        split = {name: _split_limits(self._without_signs(cells)) for name, cells in columns.items()}
+        if self.may_skip and (words := _wordy_line([cells for cells, _ in split.values()])):
+            line, others = words[0].index[0], ", ".join(repr(own.iloc[0]) for own in words[1:5])
+            message = f"{words[0].iloc[0]!r} is not a number, in {where(words[0], 0)}, and nor is {others} beside it."
+            self.problems.add(
+                message, "Correct that row; or, if it is not data, add:", f"--skip-rows {line}-{line}"
+            )
+            split = {name: (cells.mask(cells.index == line), sides) for name, (cells, sides) in split.items()}
         for name, (cells, sides) in split.items():
             if sides.any() and self._is_new(("limit", name)):
                 warn_of_limit(columns[name].iloc[at := int(np.abs(sides).argmax())], where(cells, at))
@@ -240,10 +283,25 @@ class NumberReader:
             for name, (cells, sides) in split.items()
         }
 
+    def _without_signs(self, cells: pd.Series) -> pd.Series:
+        """The cells without the signs that point to footnotes."""
+        content = bytes_of(as_array(cells))
+        if (b"*" not in content and content.isascii()) or not (signed := matches(cells, _SIGNED)).any():
+            return cells
+        if self._is_new(("signs", cells.name)):
+            cell = cells.iloc[at := int(signed.argmax())]
+            notify(
+                f"{cell!r} in {where(cells, at)} is read without its footnote's sign; so with any like it."
+            )
+        return cells.mask(signed, cells.str.rstrip(FOOTNOTE_SIGNS))
+
     def _notice_commas(self) -> None:
         names = [name for name, mark in self.marks.items() if mark == "," and not self.given]
         if names and len(names) < len(self.marks) and self._is_new(","):
-            notify(f"Column {names[0]!r} is read with decimal commas, though others have points.")
+            notify(
+                f"Column {names[0]!r} is read with decimal commas, though others have points. If it lists options, "
+                "name it with --categorical."
+            )
         elif names and self.delimiter == "," and self._is_new(","):
             notify(
                 f"Column {names[0]!r} is read with decimal commas. If it lists options, name it with --categorical."

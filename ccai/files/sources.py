@@ -50,7 +50,10 @@ _PACKINGS: dict[str, tuple[bytes, Any]] = {
     "xz": (rb"\xfd7zXZ\x00", lzma.open),
     "zip": (rb"PK(\x03\x04|\x05\x06)", lambda file: _only_table(zipfile.ZipFile(file))),
 }
-_PAPERS = r"(?i)(read.?me|licen[cs]e|citation|index$|.*\.(names|md|pdf|docx?|html?|png|jpe?g)$)"
+_PAPERS = (
+    r"(?i)(read.?me|licen[cs]e|citation|index$|datapackage\.json$|(.*[\W_])?(code.?book|(data.?)?dictionary|metadata)[\W_]"
+    r"|.*\.(names|md|pdf|docx?|html?|png|jpe?g|do|sps|sas|r|py|ipynb)$)"
+)
 
 
 def _only_table(archive: zipfile.ZipFile) -> IO[bytes] | None:

@@ -38,20 +38,36 @@ def _fit(cell: str, j: int, below: Rows) -> str:
     return "stranger" if column and 2 * len(set(column)) <= len(column) else ""
 
 # %% ../../nbs/files/10_subheaders.ipynb #386f9fe3
-_UNIT = re.compile(
+UNIT_NAME = re.compile(
     r"[(\[<].+[)\]>]|%|°[CF]?|[$€£]|[\w^*]+/\w+\d?|[kcmµμun]?(m|g|l|s|mol|pa|hz|w|v)[23²³]?|mmhg|bpm|ppm"
-    r"|(year|yr|month|day|hour|min|count|unit|lb)s?",
+    r"|(year|yr|month|day|hour|min|count|unit|lb|met(er|re))s?|deg(ree)?s?[_ ]?\w*|percent|utc|psu|\w+( \w+-\d)+",
     re.IGNORECASE,
 )
+_NO_UNIT = re.compile(r"1(e-?\d+)?")  # the unit of a ratio
+_RANGE = re.compile(r"-?[\d.]+ ?([-–]|to) ?-?[\d.]+")
+BORDER = re.compile(r"[-–—=_:+ ─-╿]{3,}")
 _STOCK_WORDS = {"Response", "Open-Ended Response"}  # SurveyMonkey's, under a question that has one column
 
 
-def _is_rule(row: list[str], below: Rows, to_classify: bool) -> bool:
-    if not all(re.fullmatch(r"[-–—=_:+ ]*", cell) for cell in row):
+def _numbers_the_columns(row: list[str], below: Rows) -> bool:
+    if len(row) < 4 or [cell.strip("()[]") for cell in row] != [str(j + 1) for j in range(len(row))]:
         return False
-    is_long = all(len(cell) >= 3 for cell in row if cell)
+    columns = (
+        [other[j] for other in below if j < len(other) and other[j]] for j in range(min(len(row), 200))
+    )
+    return (
+        sum(len(column) >= 10 and cell not in column for cell, column in zip(row, columns))
+        > len(row[:200]) / 2
+    )
+
+
+def _is_rule(row: list[str], below: Rows, to_classify: bool) -> bool:
+    if not all(re.fullmatch(r"[-–—=_:+ ─-╿]*", cell) for cell in row):
+        return False
+    if any(len(cell) > 3 for cell in row):
+        return True
     is_mark = any(cell and cell in other for cell in set(row) for other in below)
-    return not is_mark and (is_long or not (to_classify and all(row)))
+    return not is_mark and (all(len(cell) == 3 for cell in row if cell) or not (to_classify and all(row)))
 
 # %% ../../nbs/files/10_subheaders.ipynb #dac3e456
 def what_describes(
@@ -74,17 +90,23 @@ def what_describes(
         return "a survey's questions"
     if _is_rule(row, below, to_classify):
         return "a rule"
+    if _numbers_the_columns(row, below):
+        return "the columns' numbers"
     over_numbers = [cells[j] for j, fit in fits.items() if fit == "over numbers"]
     n_units, n_words = (
-        sum(map(bool, map(_UNIT.fullmatch, over_numbers))),
-        sum(not c[0].isdigit() for c in over_numbers),
+        sum(map(bool, map(UNIT_NAME.fullmatch, over_numbers))),
+        sum(not c[0].isdigit() or bool(_RANGE.fullmatch(c)) for c in over_numbers),
     )
     odd = [
         j
         for j, fit in fits.items()
         if fit != "data" and (fit or fold(cells[j]) in map(fold, names[j : j + 1]))
     ]
-    data = [cells[j] for j, fit in fits.items() if fit == "data" and not (cells[j] == "1" and n_units > 1)]
+    data = [
+        cells[j]
+        for j, fit in fits.items()
+        if fit == "data" and not (_NO_UNIT.fullmatch(cells[j]) and n_units > 1)
+    ]
     if any(map(_is_datum, data)) or 3 * len(data) > len(odd):
         return ""
     is_asked = len(odd) >= 2 and 2 * sum(cells[j].endswith(("?", ":")) for j in fits) >= len(odd)
@@ -143,6 +165,9 @@ _ROLES = r"((c|class|m|meta|i|ignore|w|weight|\S+=(\\ |\S)*)( +|$))*"
 
 def orange_rows(types: list[str], roles: list[str], below: Rows) -> list[str] | None:
     """Each column's role and type, such as "mS", if these are Orange's second and third rows."""
+    lone_letters = [j for j, cell in enumerate(types[:200]) if cell.lower() in ("s", "t")]
+    if not any(roles) and any(_fit(types[j], j, below) == "over numbers" for j in lone_letters):
+        return None  # seconds and tonnes
     known = [_TYPES.get(cell.lower(), "D" if " " in cell else None) for cell in types if cell]
     if None in known or not all(re.fullmatch(_ROLES, cell) for cell in roles):
         return None

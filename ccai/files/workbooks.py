@@ -8,7 +8,7 @@ __all__ = ['FAR', 'Sheet', 'is_workbook', 'read_sheet']
 # %% ../../nbs/files/09_workbooks.ipynb #fafad5cb
 import warnings
 import zipfile
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ from typing import IO, Any
 from ..core.limits import MAX_CELLS, check_limit, check_unpacked
 from ..core.notices import notify
 from .cells import Record
-from .sheets import Formula, Percent, Row, Sheets, ods_sheets, xls_sheets, xlsx_sheets
+from .sheets import Formula, Merge, Percent, Row, Sheets, ods_sheets, xls_sheets, xlsx_sheets
 from .sources import peek, size_of
 from ..tables.text import fold, plain_number
 
@@ -62,9 +62,28 @@ class Sheet:
     with_points: set[int]  # columns with true fractions, which are written here with a point
     in_percent: set[int]
     with_text_digits: set[int]  # columns where a cell of digits is text
+    merges: list[Merge]
+
+    def body(self, first: int, name: str) -> list[Record]:
+        """The records from row `first`, where a merged cell's value stands in every filled row that it covers."""
+        starts, covering, records, n_filled = defaultdict(list), dict[int, tuple[str, int]](), [], 0
+        for j, start, last in self.merges:
+            starts[start].append((j, last))
+        for number, cells in (each for each in self.records if each[0] >= first):
+            covering = {j: each for j, each in covering.items() if each[1] >= number and not cells[j]}
+            if covering and any(cells):
+                cells = [covering[j][0] if j in covering else cell for j, cell in enumerate(cells)]
+                n_filled += len(covering)
+            covering |= {j: (cells[j], last) for j, last in starts.get(number, ()) if cells[j]}
+            records.append((number, cells))
+        if n_filled:
+            notify(
+                f"{name}: a merged cell's value is read in each row that it covers; that fills {n_filled:,} cell(s)."
+            )
+        return records
 
 
-def _as_sheet(title: str, rows: list[Row]) -> Sheet:
+def _as_sheet(title: str, rows: list[Row], merges: list[Merge]) -> Sheet:
     def near(places: list[int], first: int, far: int) -> list[int]:
         pairs = zip([first - 1, *places], places)
         return [
@@ -88,7 +107,9 @@ def _as_sheet(title: str, rows: list[Row]) -> Sheet:
         for j, value in values.items()
         if isinstance(value, str) and value.isdecimal()
     }
-    return Sheet(title, records, with_points, in_percent, {k for k, j in enumerate(columns) if j in digits})
+    places = {j: k for k, j in enumerate(columns)}
+    spans = [(places[j], first, last) for j, first, last in merges if j in places and last > first]
+    return Sheet(title, records, with_points, in_percent, {places[j] for j in digits}, spans)
 
 # %% ../../nbs/files/09_workbooks.ipynb #29cc80d8
 @contextmanager
@@ -116,7 +137,7 @@ def _sheets(file: IO[bytes]) -> Sheets:
 
 def _choose(sheets: Sheets, name: str, names: Collection[str], usual: str | None) -> str:
     with _as_workbook():
-        tops = {title: [values for _, values in islice(rows(), 40)] for title, rows in sheets.items()}
+        tops = {title: [values for _, values in islice(grid.rows(), 40)] for title, grid in sheets.items()}
     if not (filled := [title for title, top in tops.items() if top]):
         raise ValueError("It has no rows.")
     wanted = set(map(fold, names))
@@ -149,6 +170,6 @@ def read_sheet(
         raise ValueError(f"It has no sheet {given!r}. Its sheets are {list(sheets)}.")
     title = _choose(sheets, name, names, usual) if given is None else titles[fold(given)]
     with _as_workbook():
-        rows = list(sheets[title]())
+        rows, merges = list(sheets[title].rows()), sheets[title].merges()
     _settle_formulas(rows, name)
-    return _as_sheet(title, rows)
+    return _as_sheet(title, rows, merges)

@@ -6,6 +6,7 @@
 __all__ = ['LEFT_OUT', 'where', 'Column', 'learn_column']
 
 # %% ../../nbs/tables/03_columns.ipynb #153d9af2
+import re
 from collections import Counter
 from dataclasses import dataclass
 from decimal import Decimal
@@ -19,7 +20,17 @@ from pandas.api import types
 from ..core.arrays import Floats
 from ..core.limits import MAX_CATEGORIES, check_limit
 from ..core.notices import notify
-from .mixed import beyond, judge_mix, read_limit, warn_of_codes, warn_of_limit
+from ccai.tables.mixed import (
+    ERROR_VALUE,
+    GAP_WORDS,
+    UNSTATED_LIMIT,
+    beyond,
+    judge_mix,
+    read_limit,
+    top_code_for,
+    warn_of_codes,
+    warn_of_limit,
+)
 from .text import plain_number, why_not_categories
 
 # %% ../../nbs/tables/03_columns.ipynb #8df7d491
@@ -63,6 +74,9 @@ def _number(value: Any) -> float | None:
         return None
 
 
+_MARK = re.compile(f"{GAP_WORDS}|{ERROR_VALUE}")
+
+
 def _past_limit(word: str) -> float | None:
     limit, side = read_limit(word) or ("no limit", 0)
     return None if (number := _number(limit)) is None else beyond(number, side)
@@ -89,8 +103,11 @@ class Column:
         codes, values = _distinct(cells)
         numbers = [_number(value) for value in values]
         words = [k for k, number in enumerate(numbers) if number is None]
+        has_negatives = any(number is not None and number < 0 for number in numbers)
+        marks = [k for k in words if _MARK.fullmatch(values[k])]
         for k in words:
-            numbers[k] = _past_limit(values[k])
+            is_unplaced = has_negatives and UNSTATED_LIMIT.fullmatch(values[k])
+            numbers[k] = np.nan if k in marks else None if is_unplaced else _past_limit(values[k])
 
         def place(k: int) -> str:
             return where(cells, int((codes == k).argmax()))
@@ -101,8 +118,10 @@ class Column:
                 f"{values[slips[0]]!r} is not a number, in {place(slips[0])}{others}. Correct it, make it a gap, "
                 "or name the column as categorical."
             )
-        if words:
-            warn_of_limit(values[words[0]], place(words[0]))
+        if marks:
+            notify(f"{values[marks[0]]!r} in {place(marks[0])} is read as a gap; so with any like it.")
+        if limits := [k for k in words if k not in marks]:
+            warn_of_limit(values[limits[0]], place(limits[0]))
         return np.array(numbers, dtype=float)[codes]
 
     def _positions(self, cells: pd.Series) -> Floats:
@@ -110,10 +129,15 @@ class Column:
         known: dict[Any, int] = {str(category): k for k, category in enumerate(self.categories)}
         known |= {category: k for k, category in enumerate(self.categories)}
 
+        top_codes = (
+            [each for each in self.categories if read_limit(str(each))] if len(self.categories) < 20 else []
+        )
+
         def position(value: Any) -> float:
             # A code may come back as text, or text as a code, when a later table is loaded another way.
             spellings = (value, str(value), _number(value))
-            return next((known[spelling] for spelling in spellings if spelling in known), -1)
+            place = next((known[spelling] for spelling in spellings if spelling in known), -1)
+            return place if place >= 0 else known.get(top_code_for(str(value), top_codes), -1)
 
         positions = np.array([np.nan if v is None else position(v) for v in values], dtype=float)[codes]
         if (unseen := positions == -1).any():
@@ -129,7 +153,9 @@ LEFT_OUT = "ccai_left_out"  # in a frame's `attrs`: the text columns that `read_
 
 
 def _left_out(cells: pd.Series, content: str) -> Column:
-    notify(f"Column {cells.name!r} looks like {content}, and is left out. Name it as categorical to use it.")
+    is_guess = content in ("ids", "free text", "dates or times")
+    verdict = f"looks like {content}, and is left out" if is_guess else f"is left out ({content})"
+    notify(f"Column {cells.name!r} {verdict}. Name it as categorical to use it.")
     return Column("ignored")
 
 
@@ -155,7 +181,15 @@ def learn_column(cells: pd.Series, categorical: bool = False) -> Column:
         if verdict == "numbers":
             return Column("number")
         if content := why_not_categories(cells.name, counts):
-            return _left_out(cells, content)
+            is_written_number = all(
+                re.fullmatch(r"-?[$€£]?\d[\d,. ]*[%€]?", text) for text in list(counts)[:100]
+            )
+            return _left_out(
+                cells,
+                "numbers as text, which ccai.read_table can read"
+                if is_written_number and verdict == "words"
+                else content,
+            )
         if verdict == "codes":
             warn_of_codes(cells.name, counts)
     check_limit(

@@ -88,7 +88,11 @@ def looks_like_repeated_id(cells: pd.Series) -> bool:
         return False
     values = cells.dropna()
     distinct = pd.Series(values.unique()).astype(str)
-    if not (_LEAST_NAMED if named else _LEAST_UNNAMED) <= len(distinct) <= 0.9 * len(values):
+    if (
+        not (_LEAST_NAMED if named else _LEAST_UNNAMED)
+        <= len(distinct)
+        <= (0.98 if named else 0.9) * len(values)
+    ):
         return False
     if {"type", "source", "status", "category", "disposition"} & {*name_words(cells.name)}:
         return False  # a kind of thing, whatever the database calls its key

@@ -1,0 +1,164 @@
+"""Codes for gaps, for limits and for categories, which must not pass as measurements."""
+
+import io
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pyreadstat
+import pytest
+from commands import answers, ccai
+from plants import cells, plants, read
+
+from ccai import CCAIClassifier, DataWarning
+
+PLANTS = plants()
+RNG = np.random.default_rng(0)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "plants.csv"
+
+
+def read_column(path, values, name="extra", **options):
+    table = PLANTS.assign(**{name: np.resize(np.array(values, dtype=object), len(PLANTS))})
+    frame, notices = read(path, table.to_csv(index=False), target="status", **options)
+    return frame[name], notices
+
+
+@pytest.mark.parametrize("mark", ["-7999", "-32768", "-2147483648", "9.96921e+36", "65535"])
+def test_a_far_off_mark_gets_the_flag_that_removes_it(path, mark):
+    values = [*range(50, 78), mark]
+    assert f"give --missing={mark}." in read_column(path, values)[1]
+    assert read_column(path, values, missing=mark)[0].max() == 77
+
+
+@pytest.mark.parametrize(
+    "values",
+    [[0, 1000], [*range(59), 40_000], [1, 2, 3, 4, 5, 6, 7, 8, 9], [-1, 1], [0] * 20 + [*range(500, 510)]],
+)
+def test_real_extremes_get_no_notice(path, values):
+    assert read_column(path, values)[1] == ""
+
+
+@pytest.mark.parametrize(
+    ("labels", "mark"), [([0, 1, 9], "9"), ([1, 2, 3, -1], "-1"), (["a", "b", "UNK"], "UNK")]
+)
+def test_a_code_among_the_classes_gets_a_notice(path, labels, mark):
+    notices = read_column(path, labels, "status")[1]
+    assert f"--missing-in status {mark}" in notices or f"--missing={mark}" in notices
+
+
+def test_marks_among_the_classes(path):
+    labels, notices = read_column(path, [1, 2, ".a", "null"], "status")
+    assert labels.fillna(0).tolist()[:4] == [1, 2, 0, 0] and "--keep=null" in notices
+    labels, _ = read(path, "kg,status\n" + "3,pos\n-,-\n4,-\n" * 5, target="status")
+    assert labels["status"].tolist()[:2] == ["pos", "-"]
+
+
+@pytest.mark.parametrize("mark", ["(null)", "[NULL]", "#YOK", "#HIÁNYZIK", "#DZIEL/0!"])
+def test_other_programs_gaps(path, mark):
+    assert read_column(path, ["a", "b", mark])[0].isna().tolist()[:3] == [False, False, True]
+
+
+@pytest.mark.parametrize("limit", ["<LOD", "< LOQ", "BDL", "not detected"])
+def test_a_limit_without_a_number_ranks_lowest(path, limit):
+    column, notices = read_column(path, [limit, 0, *np.linspace(0.1, 3, 28).round(2)])
+    assert -1e-9 < column[0] < column[1] == 0 and "is read as 0" in notices
+    with pytest.raises(ValueError, match="is not a number"):
+        read_column(path, [limit, *np.linspace(-3, 3, 29).round(2)])
+
+
+def test_signs_around_numbers(path):
+    assert read_column(path, ["83.6*", "70.5", "61.2†", *range(20)])[0].tolist()[:3] == [83.6, 70.5, 61.2]
+    assert read_column(path, ["($2,467.34)", "$5.10"])[0].tolist()[:2] == [-2467.34, 5.1]
+
+
+def test_points_that_may_part_thousands_get_a_notice(path):
+    text = "income\tkind\n" + "39.944\ta\n927\tb\n" * 5
+    assert '--decimal ","' in read(path, text)[1]
+    assert read(path, text, decimal=",")[0]["income"].tolist()[:2] == [39944, 927]
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("zip", ["02139", "94110"]),
+        ("icd9", ["038.9", "401.9"]),
+        ("crops", ["1", "2", "1 888", "2 888"]),
+        ("pests", ["1", "1,10", "2,3"]),
+    ],
+)
+def test_codes_are_categories(path, name, values):
+    column, notices = read_column(path, values, name)
+    assert column.tolist()[: len(values)] == values and "categories" in notices
+
+
+@pytest.mark.parametrize(
+    ("name", "low", "content"),
+    [
+        ("SEQN", 0, "ids"),
+        ("USUBJID", 0, "ids"),
+        ("Unnamed: 0", 0, "ids"),
+        ("created", 1_700_000_000_000, "dates"),
+    ],
+)
+def test_numbers_that_are_named_as_bystanders(path, name, low, content):
+    assert f"{name!r} ({content}" in read_column(path, low + RNG.permutation(900)[:60], name)[1]
+
+
+@pytest.mark.parametrize("name", ["lipid", "days_to_date", "time"])
+def test_measurements_with_such_names(path, name):
+    assert read_column(path, RNG.permutation(900)[:60] + 10, name)[0].dtype == float
+
+
+def test_a_number_beyond_a_top_code_belongs_to_it(path):
+    table = PLANTS.assign(kids=np.resize(["0", "1", "3+"], 60)).dropna(subset="status")
+    table.to_csv(path, index=False)
+    found = answers(ccai("classify", path, "-", "--target", "status", stdin="kids\n3+\n5\n0\n"))
+    assert found["p(blight)"][0] == found["p(blight)"][1] != found["p(blight)"][2]
+    with pytest.warns(DataWarning, match="read as categories"):
+        model = CCAIClassifier().fit(table[["kids"]], table["status"])
+    assert model.predict(pd.DataFrame({"kids": [5, 0]})).tolist() == ["blight", "rust"]
+
+
+def test_marks_among_a_frames_numbers_are_gaps():
+    table = PLANTS.dropna(subset="status")
+    X, y = table[["height", "ph"]], table["status"]
+    marked = X.astype(object).fillna({"height": "?", "ph": "#DIV/0!"})
+    with pytest.warns(DataWarning, match="is read as a gap"):
+        chances = CCAIClassifier().fit(marked, y).predict_proba(marked)
+    assert np.array_equal(chances, CCAIClassifier().fit(X, y).predict_proba(X))
+
+
+def test_an_spss_files_labels_and_gaps_hold_for_new_rows_in_text(path, tmp_path):
+    soils = {"sand": 1, "loam": 2, "clay": 3}
+    table = PLANTS.dropna(subset="status").assign(soil=PLANTS["soil"].map(soils)).dropna(subset="status")
+    labels = {"soil": {code: name for name, code in soils.items()}}
+    pyreadstat.write_sav(
+        table, path, variable_value_labels=labels, missing_ranges={"leaves": [{"lo": 97, "hi": 99}]}
+    )
+    assert ccai("fit", path, "--target", "status", "-o", model := tmp_path / "model.ccai").exit_code == 0
+    found = answers(ccai("predict", model, "-", stdin="ph,leaves,soil\n6.2,98,2\n6.2,,loam\n6.2,,\n"))
+    assert found["p(rust)"][0] == found["p(rust)"][1] != found["p(rust)"][2]
+
+
+def test_a_code_that_is_labelled_as_a_refusal_gets_a_notice(path):
+    labels = {"pain": {-2: "Refused", 0: "None", 10: "Not bearable"}}
+    pyreadstat.write_dta(pd.DataFrame({"pain": [-2, *range(11)]}), path, variable_value_labels=labels)
+    notices = read(path)[1]
+    assert "--missing-in pain -2" in notices and notices.count("is labelled") == 1
+
+
+def test_parquets_categories_are_never_gaps(path):
+    table = pd.DataFrame({"answer": pd.Categorical(["N/A", "null", "yes", None] * 5)})
+    assert cells(read(path, table.to_parquet())[0]) == cells(table)
+
+
+@pytest.mark.parametrize("paper", ["data_dictionary.csv", "codebook.txt", "load.do", "datapackage.json"])
+def test_a_zip_with_its_papers(path, paper):
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr(paper, "name,meaning\nph,acidity\n")
+        archive.writestr("plants.csv", PLANTS.to_csv(index=False))
+    assert cells(read(path, file.getvalue())[0]) == cells(PLANTS)
