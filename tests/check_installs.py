@@ -56,7 +56,7 @@ def main():
         readme = (source / "README.md").read_text("utf-8")
         for code in re.findall(r"```python\n(.*?)```", readme, re.DOTALL):
             run(tools / "python", "-c", code)
-        for command in re.findall(r"(?m)^ccai (.*)", readme):
+        for command in re.findall(r"(?m)^ccai (.*)", "".join(re.findall(r"(?s)```sh\n(.*?)```", readme))):
             run(tools / "ccai", *shlex.split(command, comments=True))
         assert "<h1>" in Path(scratch, "report.html").read_text("utf-8")
         print("The README's examples run.")

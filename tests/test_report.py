@@ -107,6 +107,13 @@ def test_the_other_tables_are_scikit_learns(found, folds):
     assert_allclose(
         tables["classes"]["first_choice"], 100 * metrics.recall_score(CODES, chances.argmax(1), average=None)
     )
+    chosen = chances.argmax(axis=1)
+    specificity = [metrics.recall_score(g != CODES, g != chosen) for g in range(3)]
+    recall, precision = (
+        f(CODES, chosen, average=None) for f in (metrics.recall_score, metrics.precision_score)
+    )
+    shown = list(table_on(found.to_html(), "choices").values())
+    assert_allclose(shown, 100 * np.column_stack([recall, specificity, precision]), atol=0.51)
     assert_allclose(tables["coverage_by_class"]["coverage"], 100 - shares["error"])
     assert_allclose(
         tables["coverage_by_gaps"]["coverage"]["none"], 100 * (kinds != "error")[X.notna().all(axis=1)].mean()
@@ -171,6 +178,53 @@ def test_groups_stay_whole_and_undo_a_false_success():
     found = assess(visits, y, patient, n_folds=3)
     assert "does no better" in found.verdict[0]
     assert found.tables["out_of_fold"].groupby(patient)["fold"].nunique().max() == 1
+
+
+def test_few_groups_leave_a_large_lead_unsure():
+    rng, site = np.random.default_rng(0), np.arange(180) // 60
+    y = rng.random(180) < np.array([0.2, 0.5, 0.8])[site]
+    x = rng.normal(3 * y)[:, None]
+    found = assess(x, y, site)
+    assert found.tables["leads"].loc[("commonest class", "right"), "low"] < 0
+    assert "may help to predict the class, but 3 groups are too few" in found.verdict[0]
+
+
+def test_groups_that_cannot_be_tested_are_named():
+    site = np.where(Y == "hen", 0, np.arange(180) % 4)
+    assert "“hen” lie in one group" in assess(X, Y, site).notices[0]
+    with pytest.raises(ValueError, match="“True” lie in one group"):
+        assess(X, Y == "hen", site)
+    with pytest.raises(ValueError, match="groups, and there are 4"):
+        assess(X, Y, site, coverage=0.9)
+
+
+def test_a_tiny_class_is_left_out_of_the_auc():
+    found = assess(X, ["emu", "emu", *Y[2:]], n_folds=2)
+    rows = found.tables["out_of_fold"]
+    areas = [
+        metrics.roc_auc_score(rows["truth"] == name, rows[f"p({name})"]) for name in ("cat", "dog", "hen")
+    ]
+    assert_allclose(found.tables["methods"]["auc"].iloc[0], np.mean(areas))
+    assert "It leaves out “emu”" in found.to_html()
+
+
+def test_subtler_leaks():
+    table = pd.concat([X, X.assign(a=X["a"] + 1)]).assign(
+        coop=np.tile(Y == "hen", 2), site=np.arange(360) % 6
+    )
+    signs = assess(table, np.tile(Y, 2), n_folds=2).tables["leaks"].set_index("kind")["is_serious"]
+    assert signs["class"] and signs["near twins"] and not signs["id"]
+
+
+def test_the_call_that_repeats_it_names_the_categories():
+    page = assess(X.assign(pen=CODES % 2), Y, categorical=["pen"], n_folds=2).to_html()
+    assert "categorical=['pen']" in html.unescape(page)
+
+
+def test_labels_in_another_order_or_none_at_all():
+    assert "paired by position" in assess(X, pd.Series(Y)[::-1], n_folds=2).notices[0]
+    with pytest.raises(ValueError, match="No row has a label"):
+        assess(X, [None] * 180)
 
 
 def test_a_long_table_is_sampled_with_every_class():
@@ -250,6 +304,7 @@ def test_the_page_loads_nothing_and_lets_no_markup_through(browser, hostile, wid
     assert faults == [] and all(
         each in text for each in [*MARKUP, "<u>.csv", "<i>y", "id: <b>0", "quotes rows"]
     )
+    assert page.locator(".row bdi", has_text="שלום").count() > 0
     assert page.locator("script, i, u, img:not([src^='data:'])").count() == 0
     assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 7
     assert page.evaluate("document.documentElement.scrollWidth") <= width

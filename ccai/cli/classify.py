@@ -38,7 +38,7 @@ def _model(options: dict[str, Any]) -> Any:
     if loss and method != "mixture":
         raise ValueError("--loss needs calibrated probabilities: give --method mixture.")
     if click.get_current_context().get_parameter_source("method") == click.core.ParameterSource.DEFAULT:
-        advice = "on most tables --method mixture is far more accurate"
+        advice = "it can fall below naming the commonest class, and --method mixture is far more accurate"
         notify(f"No --method is named, so the paper's CCAI is used; {advice}.", UserWarning)
     if method == "ccai":
         model: Any = ccai.CCAIClassifier(n_jobs=-1)

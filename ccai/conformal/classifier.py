@@ -312,7 +312,7 @@ class ConformalClassifier(TableClassifier):
         needed, have = self._needed(), len(np.unique(self.calibration_.groups))
         if have >= needed:
             return ""
-        units = self._units()
+        units = self._units() if have else "rows (or groups, if given)"
         return (
             f"A coverage of {self.coverage:g} needs at least {needed} calibration {units}, and there are {have}. Ask "
             f"for less coverage, or fit on at least {2 * needed} labelled {units} with {needed} kept for calibration."

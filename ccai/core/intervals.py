@@ -40,8 +40,8 @@ def mean_interval(values: np.ndarray, groups: Ints | None = None) -> Estimate:
 # %% ../../nbs/core/12_intervals.ipynb #ff36209c
 def rate_interval(values: np.ndarray, groups: Ints | None = None) -> Estimate:
     """The mean of (n,) values from 0 to 1."""
-    values, z = values.astype(float), float(ndtri(0.975))
-    (variance, n_units), rate = _variance(values, groups), float(values.mean())
+    (variance, n_units), rate = _variance(values := values.astype(float), groups), float(values.mean())
+    z = float(ndtri(0.975) if groups is None or n_units < 2 else stdtrit(n_units - 1, 0.975))
     n = (
         np.clip(len(values) * _variance(values, None)[0] / variance, 1, len(values))
         if variance > 1e-20

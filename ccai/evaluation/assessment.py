@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property, partial
+from math import ceil
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..conformal.calibration import rows_needed
 from ..core.arguments import check_n_jobs, is_number, is_whole, require
 from ..core.arrays import Ints
 from ..core.notices import notify
@@ -146,6 +148,35 @@ def recording() -> Iterator[list[str]]:
             notify(str(each.message), each.category)
 
 # %% ../../nbs/evaluation/11_assessment.ipynb #1c5104aa
+def _check_spread(classes: np.ndarray, labels: Ints, groups: Ints) -> None:
+    n_groups = pd.Series(groups).groupby(labels).nunique().to_numpy()
+    if confined := classes[(n_groups == 1) & (np.bincount(labels) > 1)].tolist():
+        finding = f"All the rows of {quoted(confined)} lie in one group"
+        if (n_groups > 1).sum() < 2:
+            raise ValueError(f"{finding}. To test on new groups, two classes must each occur in several.")
+        notify(f"{finding}. Such a class cannot be both learnt and tested, so every method misses it.")
+
+
+def _check_calibration(n_groups: int, design: Design) -> None:
+    needed = ceil(2 * rows_needed(design.coverage or 0) / (1 - 1 / design.n_folds))
+    if 3 <= n_groups < needed:
+        raise ValueError(
+            f"To test a coverage of {design.coverage:g} takes about {needed} groups, and there are {n_groups}. Ask for "
+            "less coverage, or none."
+        )
+
+
+def _warn_of_order(X: Any, **others: Any) -> None:
+    for name, each in others.items():
+        if (
+            isinstance(X, pd.DataFrame)
+            and isinstance(each, pd.Series)
+            and not each.index.equals(X.index)
+            and each.index.isin(X.index).all()
+        ):
+            notify(f"{name} has X's index in another order. Rows are paired by position, not by index.")
+
+
 _MOST_COLUMNS_HIDDEN = 100
 
 
@@ -167,6 +198,8 @@ def assess_table(
             notify(
                 f"A class of one row cannot be both learnt and tested, so every method misses {quoted(lone)}."
             )
+        if groups is not None:
+            _check_spread(classes, labels[rows], groups[rows])
     tested, labels, groups = (
         X.iloc[rows],
         labels[rows],
@@ -175,6 +208,8 @@ def assess_table(
     n_units = len(rows) if groups is None else max(groups.max() + 1, 3)
     design = replace(design, n_folds=design.n_folds or int(min(5 if len(rows) <= 5000 else 3, n_units)))
 
+    if groups is not None and design.coverage:
+        _check_calibration(int(groups.max()) + 1, design)
     alone = accuracy_alone(tested, labels, groups, rng)
     columns = X.columns[X.columns.isin(alone.nlargest(_MOST_COLUMNS_HIDDEN).index)].tolist()
     ask = partial(answer_table, rows=new) if len(new) else None
@@ -271,11 +306,16 @@ def assess(
             )
     labels = pd.Series(values.ravel(), dtype=object, name=getattr(y, "name", None) or None)
     known = (labels.notna() & (labels.astype(str).str.strip() != "")).to_numpy()
+    if not known.any():
+        raise ValueError("No row has a label: y is blank throughout.")
     with recording() as notices:
+        _warn_of_order(X, y=y, groups=groups)
         features, roles = _typed(frame, categorical)
     repeated = next((str(name) for name, cells in frame.items() if looks_like_repeated_id(cells)), None)
     tags = frame.loc[~known, [str(name) in roles for name in frame]].iloc[:, :2]
-    source = Source(roles=roles, notices=tuple(notices), repeated_id=repeated, tags=tags)
+    source = Source(
+        roles=roles, notices=tuple(notices), repeated_id=repeated, tags=tags, categorical=categorical
+    )
     labels, groups = labels[known], None if groups is None else np.asarray(groups, dtype=object)[known]
     if all(isinstance(label, float) and label.is_integer() for label in labels.unique()):
         labels = labels.astype(int)  # a gap made floats of them

@@ -8,6 +8,7 @@ __all__ = ['Picture', 'picture', 'Source', 'render']
 # %% ../../nbs/evaluation/10_page.ipynb #0646355b
 import base64
 import io
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -16,13 +17,16 @@ from importlib.resources import files
 from typing import Any
 
 import matplotlib.style
+import numpy as np
 import pandas as pd
 from jinja2 import Environment, StrictUndefined
+from markupsafe import Markup, escape
 from matplotlib.axes import Axes
 
 from .. import __version__, plots
-from .findings import MOST_LISTED
+from .findings import FEWEST_RANKED, MOST_LISTED
 from .held_out import FLOOR, OURS
+from .leaks import LEAST_MISTAKES
 from .verdict import Judge, leak_sentences, percent, quoted
 from ..plots.style import offscreen
 
@@ -92,6 +96,13 @@ class Source:
     notices: tuple[str, ...] = ()
     repeated_id: str | None = None
     tags: pd.DataFrame | None = None  # ids of the rows to answer
+    categorical: Any = None  # as given to `assess`
+
+
+def _isolated(text: str) -> Markup:
+    """With each right-to-left name set apart, or it would turn the numbers beside it around."""
+    letters = "\u0590-\u08ff\ufb1d-\ufefc"
+    return Markup(re.sub(f"[{letters}]([{letters} _]*[{letters}])?", r"<bdi>\g<0></bdi>", str(escape(text))))
 
 
 def _quotation(row: pd.Series, names: list[str]) -> str:
@@ -127,8 +138,8 @@ def _listed(judge: Judge, new: pd.DataFrame, source: Source) -> list[dict[str, A
 def render(judge: Judge, X: pd.DataFrame, new: pd.DataFrame, source: Source, notices: list[str]) -> str:
     """The report. X has all the labelled rows, and `new` those to answer."""
     jinja = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    jinja.filters |= {"percent": percent, "quoted": quoted, "count": "{:,}".format}
-    leaks, held = judge.tables["leaks"], judge.held
+    jinja.filters |= {"percent": percent, "quoted": quoted, "count": "{:,}".format, "isolated": _isolated}
+    leaks, held, sizes = judge.tables["leaks"], judge.held, judge.tables["classes"]["rows"]
     return jinja.from_string(files("ccai.evaluation").joinpath("report.html").read_text("utf-8")).render(
         judge=judge,
         tables=judge.tables,
@@ -147,6 +158,11 @@ def render(judge: Judge, X: pd.DataFrame, new: pd.DataFrame, source: Source, not
         share_gappy=100 * X.isna().any(axis=1).mean(),
         versions={"ccai": __version__}
         | {name: version(name) for name in ("scikit-learn", "lightgbm", "numpy")},
+        is_too_pure=len(held.labels) - sizes.max() < LEAST_MISTAKES,
+        unranked=sizes.index[sizes < FEWEST_RANKED].tolist() * int((sizes >= FEWEST_RANKED).sum() > 1),
+        categorical=None
+        if source.categorical is None
+        else repr(pd.Index(np.ravel(np.array(source.categorical, dtype=object))).tolist()),
         ours=OURS,
         floor=FLOOR,
     )

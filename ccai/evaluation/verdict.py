@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.intervals import mean_interval
+from .findings import row_figures
 from .held_out import FLOOR, OURS, Design, HeldOut
 
 # %% ../../nbs/evaluation/09_verdict.ipynb #fb7f8ece
@@ -51,6 +52,16 @@ def leak_sentences(leaks: pd.DataFrame, n_rows: int) -> list[str]:
                 f"The gaps in {names} say much about the class. If new rows will not have gaps for the same reasons, "
                 f"leave {'that column' if is_one else 'those columns'} out."
             )
+        elif kind == "class":
+            sentences.append(
+                f"{names} {'marks' if is_one else 'each mark'} out one class almost exactly. Make sure that "
+                f"{'it is' if is_one else 'they are'} known before the class is."
+            )
+        elif kind == "near twins":
+            sentences.append(
+                f"{figure:,.0f} of the {n_rows:,} rows differ from an earlier row in one cell at most. If they "
+                "come from one case, keep one of them or give them a group: they flatter the figures."
+            )
         elif kind == "twins":
             advice = "If they are copies of one case, remove them: they flatter the figures."
             natural = "That may be natural. If they are copies of one case, remove them."
@@ -78,8 +89,26 @@ class Judge:
     def _percent(self, value: float) -> str:
         return percent(value, len(self.held.labels))
 
-    def _beats_floor(self, measure: str) -> bool:
-        return bool(self.tables["leads"].loc[(FLOOR, measure), "low"] > 0)
+    def _beats_floor(self, measure: str, method: str = OURS) -> bool:
+        own, floor = (row_figures(self.held.by_method[name], self.held)[measure] for name in (method, FLOOR))
+        lead = mean_interval(own - floor if measure == "right" else floor - own, self.held.groups)
+        return bool(lead.low > 0 and self.tables["methods"].loc[method, "auc_low"] > 0.5)
+
+    @property
+    def _units(self) -> str:
+        groups = self.held.groups
+        return (
+            f"{len(self.held.labels):,} rows" if groups is None else f"{len(set(groups.tolist())):,} groups"
+        )
+
+    @property
+    def _may_help(self) -> bool:
+        """Whether the lead is large, though its interval does not quite leave out 0."""
+        lead, floor = self.tables["leads"].loc[FLOOR, self.measure], self.tables["methods"].loc[FLOOR]
+        at_stake = 100 - floor["right"] if self.measure == "right" else abs(floor["cost"])
+        ours = self.tables["methods"].loc[OURS]
+        is_near = ours["auc_low"] > 0.5 or lead["lead"] > 0.6 * (lead["lead"] - lead["low"])
+        return bool(is_near and ours["auc"] > 0.65 and lead["lead"] > at_stake / 4)
 
     @property
     def measure(self) -> str:
@@ -89,7 +118,8 @@ class Judge:
     @property
     def is_informative(self) -> bool:
         """Whether the columns are shown to say anything of the class."""
-        return self._beats_floor(self.measure) or self._beats_floor("brier")
+        ranks_well = self.tables["methods"].loc[OURS, "auc_low"] > 0.6
+        return bool(ranks_well) or self._beats_floor(self.measure) or self._beats_floor("brier")
 
     def prediction(self) -> str:
         """Can this table predict the target?"""
@@ -109,17 +139,22 @@ class Judge:
         figures = f"On rows that the model had not seen, {figures}"
         if self._beats_floor(self.measure):
             return f"This table helps to predict {self.target}. {figures} for {rival}."
+        if self._may_help:
+            doubt = f"{self._units} are too few to be sure"
+            return f"This table may help to predict {self.target}, but {doubt}. {figures} for {rival}."
         text = f"This table does no better than {rival}, as far as its rows can show. {figures}."
         if self.is_informative:
             text += " Its probabilities do tell likelier rows from less likely ones"
             text += f" (AUC {ours['auc']:.2f}, where 0.5 is chance)."
+        elif self.tables["leads"].loc[(FLOOR, self.measure), "low"] > 0:
+            text += f" That lead may be luck, as it hardly ranks the rows (AUC {ours['auc']:.2f}, where 0.5 is chance)."
         return text
 
     def classes(self) -> str:
         """How often is the answer open, and is some class seldom found?"""
         ours, table = self.held.by_method[OURS], self.tables["classes"]
         is_open, coverage = ours.sets.sum(axis=1) > 1, 100 * ours.covers(self.held.labels).mean()
-        text = f"It left {self._percent(100 * is_open.mean())} of rows open between several classes, and"
+        text = f"It left {self._percent(100 * is_open.mean())} of rows open, naming several classes for them, and"
         text = text if is_open.any() else "It gave every row a single class, and"
         text += f" its answer held the true class in {self._percent(coverage)} of all rows"
         text += "." if self.design.coverage is None else f", where {100 * self.design.coverage:g}% was asked."
@@ -128,7 +163,7 @@ class Judge:
             n_rows = weak["rows"].iloc[0]
             n_named = round(n_rows * weak["first_choice"].iloc[0] / 100)
             text += f" It often misses {quoted(weak.index)}: of the {n_rows:,} rows that were truly "
-            text += f"{quoted(weak.index[:1])}, that was its first choice for {n_named:,}."
+            text += f"{quoted(weak.index[:1])}, {n_named:,} got that as their first choice."
         return text
 
     def confidence(self) -> str:
@@ -137,7 +172,7 @@ class Judge:
         sure, is_right = 100 * chances.max(axis=1), 100.0 * (chances.argmax(axis=1) == self.held.labels)
         excess = mean_interval(sure - is_right, self.held.groups)
         figures = f"on average it was {self._percent(sure.mean())} sure of the likeliest class, "
-        figures += f"and right {self._percent(is_right.mean())} of the time"
+        figures += f"which was the true one {self._percent(is_right.mean())} of the time"
         outside = np.maximum(bins["low"] - bins["confidence"], bins["confidence"] - bins["high"])
         if excess.low > 0 and excess.value > 2:
             return f"It is too confident: {figures}."
@@ -174,10 +209,14 @@ class Judge:
 
     def columns(self) -> str:
         """What is worth measuring?"""
-        losses, hidden = self.tables["column_losses"], self.tables["hidden"]["right"]
+        losses, hidden = self.tables["column_losses"], self.tables["hidden"][self.measure]
         needed = losses[(losses["low"] > 0) & (losses["loss"] >= 0.5)].index[:3]
         leans = f"Our model leans most on the column{'s' * (len(needed) > 1)} {quoted(needed)}."
         text = leans if len(needed) else "No one column is clearly needed."
+        if self.measure == "cost":
+            return (
+                f"{text} With 30% of the values hidden at random, its mistakes cost {hidden[30]:.3g} a row."
+            )
         who = "it" if len(needed) else "our model"
         text += f" With 30% of the values hidden at random, {who} was right"
         return f"{text} {self._percent(hidden[30])} of the time."
@@ -190,7 +229,7 @@ class Judge:
         sentences.append(self.prediction())
         if self.is_informative:
             sentences += [self.classes(), self.confidence(), self.peers(), self.columns()]
-        elif (self.tables["leads"].xs(self.measure, level="measure").drop(FLOOR)["high"] < 0).any():
+        elif any(self._beats_floor(self.measure, name) for name in self.held.by_method if name != FLOOR):
             sentences.append(self.peers())
         if n_rows < 100:
             sentences.append(f"With only {n_rows} labelled rows, every figure here is rough.")
