@@ -162,3 +162,73 @@ def test_a_zip_with_its_papers(path, paper):
         archive.writestr(paper, "name,meaning\nph,acidity\n")
         archive.writestr("plants.csv", PLANTS.to_csv(index=False))
     assert cells(read(path, file.getvalue())[0]) == cells(PLANTS)
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        (["null", "present"], "--keep=null"),
+        (["None", 1, 2, 3], "If it means 0"),
+        ([*(f"1.{k} m" for k in range(50, 70)), 175], "'175' in column 'extra', line 22 has no unit"),
+    ],
+)
+def test_doubtful_readings_get_a_notice(path, values, words):
+    assert words in read_column(path, values)[1]
+
+
+def test_none_is_an_answer_and_no_unticked_box(path):
+    column, _ = read_column(path, ["None", "Penicillin", None])
+    assert cells(column[:3].to_frame()) == {"extra": ["None", "Penicillin", None]}
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("platelet_number", RNG.permutation(300)[:60] + 150),
+        ("NO", RNG.permutation(90)[:60]),
+        ("salary", RNG.integers(100_000, 900_000, 60)),
+        ("past_due_date", [0, 1]),
+        ("titre", ["1:20", "1:40", "1:80", "1:160"]),
+    ],
+)
+def test_features_that_look_like_bystanders(path, name, values):
+    assert "Left out" not in read_column(path, values, name)[1]
+
+
+@pytest.mark.parametrize(
+    ("trained", "written", "meant"),
+    [
+        (["0", "1", "3+"], "3", "3+"),
+        (["True", "False", "False"], "1", "True"),
+        (["02139", "94110", "60614"], "2139", "02139"),
+        (["x", None, None], "✓", "x"),
+    ],
+)
+def test_another_spelling_of_a_category(path, trained, written, meant):
+    PLANTS.assign(zip=np.resize(np.array(trained), 60)).dropna(subset="status").to_csv(path, index=False)
+    new = f"ph,zip\n6.5,{written}\n6.5,{meant}\n6.5,?\n"
+    chances = answers(ccai("classify", path, "-", "--target", "status", stdin=new))["p(rust)"]
+    assert chances[0] == chances[1] != chances[2]
+
+
+def test_codes_whose_labels_are_digits(path):
+    table = PLANTS.assign(kids=np.arange(60) % 3 + 1.0).dropna(subset="status")
+    pyreadstat.write_sav(table, path, variable_value_labels={"kids": {1: "0", 2: "1", 3: "2+"}})
+    coded, labelled = (
+        answers(ccai("classify", path, "-", "--target", "status", "--brief", stdin=new))["p(rust)"].tolist()
+        for new in ("ph,kids\n6.5,1\n6.5,2\n6.5,3\n", "ph,kids\n6.5,0\n6.5,1\n6.5,2+\n")
+    )
+    assert coded == labelled and len(set(coded)) == 3
+
+
+def test_new_rows_on_another_scale_get_a_notice(path):
+    PLANTS.dropna(subset="status").to_csv(path, index=False)
+    for height, is_off in [("0.45", True), ("4500", True), ("70", False)]:
+        result = ccai("classify", path, "-", "--target", "status", stdin=f"height,ph\n{height},6\n")
+        assert ("Check its unit" in result.stderr) == is_off
+
+
+def test_versions_stay_apart_in_typed_output(path, tmp_path):
+    PLANTS.assign(version=np.resize(["1.1", "1.10"], 60)).to_csv(path, index=False)
+    ccai("classify", path, "--target", "status", "-o", out := tmp_path / "answers.parquet")
+    assert set(pd.read_parquet(out)["version"]) == {"1.1", "1.10"}

@@ -94,6 +94,41 @@ def test_long_footers_are_skipped(path, footer):
     assert cells(frame) == cells(PLANTS) and "skipped with the rows below it" in notices
 
 
+@pytest.mark.parametrize(
+    "footer",
+    [
+        f"Toplam,,,{PLANTS['leaves'].sum()},\n",
+        f",,,{PLANTS['leaves'].sum()},Total\n",
+        "Quelle: Amt,,,,\n",
+        "n=84,,,,\n",
+    ],
+)
+def test_short_footers_are_skipped(path, footer):
+    assert cells(read(path, CLEAN + footer, target="status")[0]) == cells(PLANTS)
+
+
+def test_a_long_files_totals_are_skipped(path):
+    table = pd.concat([PLANTS] * 1500)
+    text = pd.concat([table, summary(table, "Yhteensä")]).to_csv(index=False)
+    assert len(text) > 2**21 and len(read(path, text)[0]) == len(table)
+
+
+@pytest.mark.parametrize(
+    "last",
+    [
+        "Min,40,6,10,\nAverage,47,6.1,20,\nMax,58,7,39,\n",
+        "SD,45,6,20,1\nSE,46,6,20,2\n",
+        "STD,45,6,20,\n",
+        "Total,45,6,20,1\n",
+        "Pixel,45,6,20,1\nPixel Max,46,,21,\n",
+        "Anna de Vries,,,,\n",
+    ],
+)
+def test_rows_with_unlucky_names_are_data(path, last):
+    table = PLANTS.assign(status=[f"P{k}" for k in PLANTS.index], soil=PLANTS.index % 3)
+    assert len(read(path, table.to_csv(index=False) + last)[0]) == len(table) + last.count("\n")
+
+
 def test_new_rows_below_an_empty_row_are_data(path):
     frame, _ = read(path, CLEAN + ",,,,\n,45.2,6.0,24,sand\n,53.3,NA,NA,\n", target="status")
     assert frame["height"].tolist()[-2:] == [45.2, 53.3]

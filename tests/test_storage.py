@@ -205,7 +205,9 @@ def test_loading_runs_no_code(saved, tmp_path):
 
 @pytest.mark.parametrize(
     "sample",
-    sorted(Path(__file__).parent.glob("format*/*.ccai")),
+    sorted(
+        path for path in Path(__file__).parent.glob("format*/*.ccai") if path.stem != "layout"
+    ),  # tested below
     ids=lambda path: f"{path.parent.name} {path.stem}",
 )
 def test_a_sample_gives_the_answers_it_gave_when_written(sample):

@@ -146,7 +146,7 @@ def fit(train: Path, output: Path, skip_unlabelled: bool, **options: Any) -> Non
 def predict(model: Path, new: Path, output: Path | None, brief: bool, **options: Any) -> None:
     """Classify the rows of NEW with a saved MODEL.
 
-    The marks given to --missing and --missing-in in training still apply. A file named - is standard input.
+    The marks given to --missing and --missing-in in training still apply. NEW may be -, for standard input.
     """
     import_sklearn_lightly()
     from ccai.cli.answers import Answerer, answer_file

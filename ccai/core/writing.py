@@ -49,7 +49,9 @@ def check_output(path: Path | None, inputs: Iterable[Path | None]) -> None:
         return
     if not _is_stream(path):
         if not (folder := Path(os.path.realpath(path)).parent).is_dir():
-            raise ValueError(f"{path} cannot be written: there is no folder {path.parent}.")
+            raise ValueError(
+                f"{path} cannot be written: there is no folder {folder if path.is_symlink() else path.parent}."
+            )
         if not os.access(folder, os.W_OK):
             raise ValueError(f"{path} cannot be written: the folder {folder} is read-only.")
     for source in filter(None, inputs):

@@ -58,6 +58,7 @@ class Body:
     unit: str = "line"
     keep: Collection[str] = ()
     _ragged: dict[int, int] = field(default_factory=dict)  # the length of the row in each such line
+    _removed: list[int] = field(default_factory=list)  # the lines of repeated headers and subtotals
     _noticed: set[str] = field(default_factory=set)
 
     def blocks(self, pieces: Iterable[Block | list[Record]]) -> Iterator[Block]:
@@ -65,7 +66,9 @@ class Body:
         held = None
         for block in map(self._of_width, pieces):
             if not all(name in self.keep for name in self.heading.header):  # else it has every box ticked
-                block = block.take(~self._told("repeats of the header", block, _repeats(block, self.heading)))
+                repeats = self._told("repeats of the header", block, _repeats(block, self.heading))
+                self._removed += block.index[repeats].tolist()
+                block = block.take(~repeats)
             if held is None and starts_with_totals(block, self.keep):
                 block = self._without_totals(block, np.arange(len(block)) == 0, "totals")
             if held is not None:
@@ -109,10 +112,11 @@ class Body:
                 f"{self.name}: {self.unit} {block.index[first]} is taken for {kind}, and skipped{others}. "
                 f"If it is data, give {flag('--keep', label)}."
             )
+        self._removed += block.index[rows].tolist()
         return block.take(~rows)
 
     def _without_footer(self, block: Block) -> Block:
-        if footer := find_footer(block, filled := _filled(block), self.keep):
+        if footer := find_footer(block, filled := _filled(block), self.keep, self._removed):
             start, content, first = footer
             more = " with the rows below it" * bool(filled[start + 1 :].any())
             notify(

@@ -15,14 +15,14 @@ from ..core.arrays import Bools
 from .cells import Block
 from .numbers import NUMBER
 from .subheaders import BORDER, is_gap
-from .totals import STATISTIC, TOTAL, group_named, row_of, sums_up
+from .totals import STATISTIC, TOTAL, dwarfs, group_named, is_ordinary, row_of, sums_up
 from .workbooks import FAR
 from ..tables.mixed import GAP_PHRASE
 from ..tables.text import fold
 
 # %% ../../nbs/files/13_footers.ipynb #a8f0d157
 _NOTE = re.compile(
-    r"[*†‡§©¹²³]|# |//|```|\[\d+\]|\(?\d[\d,]* (rows?|records?)\b|.*:$"
+    r"[*†‡§©¹²³]|# |//|```|\[\d+\]|\(?\d[\d,]* (rows?|records?)\b|.*:$|[^\W\d]+ ?(: |：)|n ?= ?\d"
     r"|(foot)?notes?\b|(data )?sources?\b|(generated|exported|created|printed|downloaded|copyright)\b",
     re.IGNORECASE,
 )
@@ -40,14 +40,8 @@ def _is_note(text: str, column: list[str], gap: int) -> bool:
     usual = sorted(len(cell.split()) for cell in column)[len(column) // 4] if column else 1
     if gap > 1:
         return _are_numbers(column) or len(text.split()) > usual
-    if (
-        text.istitle()
-        and len(text.split()) <= 4
-        and all(map(str.istitle, column[-10:]))
-        and len(set(column)) > 10
-    ):
-        return False  # a long name among names
-    return (usual == 1 or 2 * len(set(column)) <= len(column)) and len(text.split()) >= usual + 2
+    are_ids = 2 * len(set(column)) > len(column) and not _are_numbers(column)  # of which one may be longer
+    return (usual == 1 or not are_ids) and len(text.split()) >= usual + 2 + are_ids
 
 # %% ../../nbs/files/13_footers.ipynb #62729416
 def _kind(block: Block, k: int, end: int, gap: int, keep: Collection[str]) -> tuple[str, str]:
@@ -62,8 +56,12 @@ def _kind(block: Block, k: int, end: int, gap: int, keep: Collection[str]) -> tu
     if first in keep or any(row[j] in keep or row[j] in column(j) for j in words[:20]):
         return "", first
     is_labelled = words == [j]
-    if TOTAL.fullmatch(first) or sums_up(row, above):
-        return "totals", first
+    label = row[words[0]] if len(words) == 1 else first
+    is_named = TOTAL.fullmatch(label) and (
+        "median" in label.lower() or gap > 1 or not is_ordinary(row, above)
+    )
+    if is_named or sums_up(row, above) or (len(words) <= 1 and dwarfs(row, above)):
+        return "totals", label
     if is_labelled and ((gap > 1 and group_named(first)) or sums_up(row, above, "means")):
         return "totals", first
     if STATISTIC.fullmatch(first):
@@ -102,10 +100,16 @@ def _second_table(block: Block, rows: list[int], keep: Collection[str]) -> int |
     return None
 
 
-def find_footer(block: Block, filled: Bools, keep: Collection[str] = ()) -> tuple[int, str, str] | None:
-    """The position in a file's last block where its footer starts, what that row is, and its first cell."""
+def find_footer(
+    block: Block, filled: Bools, keep: Collection[str] = (), removed: Collection[int] = ()
+) -> tuple[int, str, str] | None:
+    """The position in a file's last block where its footer starts, what that row is, and its first cell.
+
+    The lines that were `removed` from it were not blank.
+    """
     rows, found = np.flatnonzero(filled)[-MOST_FOOTERS - 1 :].tolist(), []
-    gaps, end = np.diff(block.index[rows].tolist()), _last_wide_row(block) + 1
+    lines = block.index[rows].to_numpy()
+    gaps, end = np.diff(lines - np.searchsorted(sorted(removed), lines)), _last_wide_row(block) + 1
     has_one_gap = np.count_nonzero(gaps > 1) == 1 and gaps.max() <= FAR
     start = _second_table(block, rows[gaps.argmax() + 1 :], keep) if has_one_gap else None
     if start is not None and (first := next(iter(row_of(block, start).values()))) not in keep:
@@ -121,13 +125,11 @@ def find_footer(block: Block, filled: Bools, keep: Collection[str] = ()) -> tupl
         3, kinds.count("a word")
     ):  # an id, unless among notes
         del found[kinds.index("a word") :]
-    is_lone = [kind for _, kind, _ in found if kind not in ("a note", "a word")] == ["statistics"]
+    if "statistics" in (kinds := [kind for _, kind, _ in found]) and "totals" not in kinds:
+        del found[kinds.index("statistics") :]
     while found and (
         found[-1][1] == "a word"
-        or (
-            found[-1][1] == "statistics"
-            and (is_lone or found[-1][2].lower().rstrip(".:") in ("max", "min", "n"))
-        )
+        or (found[-1][1] == "statistics" and found[-1][2].lower().rstrip(".:") in ("max", "min", "n"))
     ):
         found.pop()
     return found[-1] if found else None

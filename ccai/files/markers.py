@@ -131,6 +131,11 @@ def text_gaps(
             notify(
                 f"{mark!r} is read as a real value in {kept}. Give {flag('--missing', mark)} if it is a gap."
             )
+    for name in (name for name in values if name != target and len(values[name] - gaps[name]) == 1):
+        for word in sorted(gaps[name] & {"null", "Null", "NULL"}):
+            notify(
+                f"{word!r} is read as a gap in {name!r}, which leaves one value. Give --keep={word} if it is real."
+            )
     if target in values:
         gaps[target] |= _judge_classes(target, values[target] - {*DOUBTFUL_GAPS, *reading.keep})
     return gaps

@@ -80,7 +80,10 @@ def bare_numbers(cells: pd.Series, unit: str = "", strict: bool = True) -> pd.Se
         strict and unit == "%" and (bare := matches(cells, NUMBER.pattern)).any()
     ):  # 0.5 may be 50%, or half of 1%
         at = int(bare.argmax())
-        raise ValueError(f"{cells.iloc[at]!r} lacks the % that training had, in {where(cells, at)}.")
+        raise ValueError(
+            f"{cells.iloc[at]!r} lacks the % that its column has in training, in {where(cells, at)}. Write them all "
+            "alike: with their %, or as plain numbers."
+        )
     if not unit:
         return cells
     if re.fullmatch(CURRENCY, unit) and b"(" in bytes_of(as_array(cells)):

@@ -68,6 +68,21 @@ _ID_NAME = re.compile(
     r"(u?subj|subject|case|resp|respondent|pat|person|hh|cust|rec|record|row|obs|sample|study|serial)(id|no|nr|num)"
     r"|seqn|unnamed\d+"
 )
+_SPAN_NAMES = {"days", "months", "years", "to", "diff", "delta", "since", "lag"}
+_AMOUNT_NAMES = {
+    "population",
+    "pop",
+    "salary",
+    "income",
+    "price",
+    "revenue",
+    "sales",
+    "cost",
+    "amount",
+    "area",
+    "count",
+}
+_AMOUNT_NAMES |= {"platelet", "cell", "copy", "colony", "atomic", "mass", "cetane", "octane", "reynolds"}
 _TIME_NAMES = {"created", "updated", "modified", "time", "datetime", "at", "ts", "epoch"}
 _EPOCHS = (10**9 // 2, 10**12 // 2)  # seconds or milliseconds since 1970, in the years 1985 to 2096
 
@@ -81,9 +96,8 @@ def why_not_text(name: str, cells: pa.Array) -> str | None:
 def why_not_numbers(name: str, cells: pa.Array, values: Floats | None) -> str | None:
     """What a numeric column holds, if it is better left out. `values` are None unless its cells are plain."""
     words = name_words(name)
-    if {"date", "timestamp", "dob"} & {*words[:1], *words[-1:]} and not {"days", "months", "years", "to"} & {
-        *words
-    }:
+    is_flag = values is not None and not np.nanmax(abs(values), initial=0) > 1
+    if {"date", "timestamp", "dob"} & {*words[:1], *words[-1:]} and not (_SPAN_NAMES & {*words} or is_flag):
         return "dates or times"
     if values is None or (values[:20] % 1 > 0).any() or (values % 1 > 0).any() or (values < 0).any():
         return None
@@ -99,6 +113,9 @@ def why_not_numbers(name: str, cells: pa.Array, values: Floats | None) -> str | 
         words == ["index"] or last in ("no", "nr", "nbr", "num", "number"),
         n_distinct >= 0.9 * n_rows,
     )
+    is_amount = _AMOUNT_NAMES & {*words} and not is_named_as_id(name) and "phone" not in words
+    if (is_amount or name == "NO") and not (np.diff(present) == 1).all():  # NO is also a gas
+        return None
     signs = (
         bool(is_named_as_id(name) or _ID_NAME.fullmatch("".join(words)))
         and n_distinct > min(20, n_rows / 10),

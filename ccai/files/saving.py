@@ -33,13 +33,19 @@ _TYPES = (pa.int64(), pa.float64(), pa.date32(), pa.timestamp("s"), pa.bool_())
 _NOT_A_QUANTITY = r"\+.*|-?0\d.*|-?\d{16}.*|.*[eE]\d+"
 
 
+def _are_versions(cells: pa.Array) -> bool:
+    """Whether the first cells have both of 1.1 and 1.10, which would become one number."""
+    texts = set(cells[:2000].drop_null().to_pylist())
+    return any(text + "0" in texts for text in texts if text[-2:-1] == "." and text[-1] != "0")
+
+
 def _typed(cells: pa.Array, decimal: str | None) -> tuple[set[Any], pa.Array]:
     """The types that would lose nothing of these cells, and their values as floats."""
     cells = without_gap_words(cells)
     if cells.null_count == len(cells):
         return set(_TYPES), pa.nulls(len(cells), pa.float64())
     values = plain_numbers(cells, decimal or ".")
-    if values is not None and not matches(cells, _NOT_A_QUANTITY).any():
+    if values is not None and not matches(cells, _NOT_A_QUANTITY).any() and not _are_versions(cells):
         is_whole = not bytes_of(cells).translate(None, b"-0123456789")
         kinds = set(_TYPES[:2]) if is_whole else {pa.float64()} if decimal else set()
         return kinds, pa.array(values, from_pandas=True)
@@ -173,7 +179,7 @@ def _write_csv(parts: Iterable[Part], file: IO[bytes], suffixes: list[str]) -> N
 # %% ../../nbs/files/27_saving.ipynb #6e21b89c
 _UNWRITTEN = (
     r"\.(json|jsonl|ndjson|xls|xlsm|xlsb|ods|arff|tab|sav|dta|sas7bdat|xpt"
-    r"|zip|bz2|xz|html?|xml|pdf|docx?|md|feather|arrow|pkl|pickle|rds|rdata|npy|h5|db|sqlite)"
+    r"|zip|bz2|xz|zst|lz4|7z|tar|html?|xml|pdf|docx?|md|feather|arrow|pkl|pickle|rds|rdata|npy|h5|db|sqlite)"
 )
 
 

@@ -52,6 +52,8 @@ def _format_kind(number_format: str) -> str:
 
 
 def _formatted(number: float, number_format: str, is_from_1904: bool) -> Any:
+    if number_format.startswith("00") and not number_format.strip("0") and number >= 0 and number % 1 == 0:
+        return f"{number:0{len(number_format)}.0f}"  # a code, such as 02139
     if (kind := _format_kind(number_format)) in ("number", "percent"):
         return Percent(number) if kind == "percent" else number
     if not 0 <= number < 2_950_000:

@@ -47,6 +47,7 @@ _NO_UNIT = re.compile(r"1(e-?\d+)?")  # the unit of a ratio
 _RANGE = re.compile(r"-?[\d.]+ ?([-–]|to) ?-?[\d.]+")
 BORDER = re.compile(r"[-–—=_:+ ─-╿]{3,}")
 _STOCK_WORDS = {"Response", "Open-Ended Response"}  # SurveyMonkey's, under a question that has one column
+_STOCK_WORDS |= {"Antwort", "Respuesta", "Réponse", "Resposta", "Risposta"}
 
 
 def _numbers_the_columns(row: list[str], below: Rows) -> bool:

@@ -17,8 +17,8 @@ import pyarrow.compute as pc
 
 from ..core.arrays import Floats
 from ..core.notices import notify
-from .cells import STRING, Block, as_text, matches
-from .features import DATE, NO_TICKS, TICK
+from .cells import STRING, Block, as_text, bytes_of, matches
+from .features import DATE, NO_TICKS, TICK, TICKS
 from .numbers import without_gap_words
 from ccai.files.roles import (
     content_of,
@@ -99,18 +99,17 @@ class Survey:
         return [name for name, kind in self.kinds.items() if kind in kinds]
 
 
-_TICKS = {"x", "1", "y", "yes", "true", "checked", "selected", "✓", "✔"}
-
-
 def _is_tick(name: str, written: pa.Array, cells: pa.Array, values: Floats | None) -> bool:
     if not written.null_count:
         return False
     if values is not None:
         return bool(np.fmin.reduce(values) == 1 == np.fmax.reduce(values))
+    if pc.equal(pc.ascii_lower(as_text(cells)), "none").true_count:  # an answer, so a blank is a gap
+        return False
     distinct = pc.unique(without_gap_words(as_text(cells))).drop_null()
     if len(distinct) > 4 or len(spellings := set(map(fold, distinct.to_pylist()))) != 1:
         return False
-    is_plain = (tick := spellings.pop()) in _TICKS or tick in fold(name)
+    is_plain = (tick := spellings.pop()) in TICKS or tick in fold(name)
     return tick not in NO_TICKS and (is_plain or written.null_count >= len(written) / 5)
 
 
@@ -173,6 +172,13 @@ def survey_columns(
     return survey
 
 
+def _may_count_from_none(cells: pa.Array) -> bool:
+    if cells.type != STRING or b"one" not in bytes_of(cells):
+        return False
+    values = set(pc.unique(pc.ascii_lower(cells)).to_pylist()) - {None, "?"}
+    return {"none", "1"} <= values <= {"none", *map(str, range(1, 16))}
+
+
 def announce(survey: Survey, cells: Block, choice: Choice) -> None:
     """Give a notice for each guess in the survey."""
     names_for = defaultdict(list)
@@ -184,6 +190,8 @@ def announce(survey: Survey, cells: Block, choice: Choice) -> None:
         notify(
             f"A blank means unticked in {ticks}, which hold one value each. If it is a gap, give --categorical NAME."
         )
+    if counts := [name for name in survey.named("number") if _may_count_from_none(cells.array(name))]:
+        notify(f"'None' is read as a gap in {counts}. If it means 0, give --categorical NAME.")
     if choice.group is None:
         numeric = {*survey.named("number"), choice.target}
         names = [

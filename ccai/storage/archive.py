@@ -6,6 +6,7 @@
 __all__ = ['save', 'write_model', 'load']
 
 # %% ../../nbs/storage/02_archive.ipynb #a33f3900
+import io
 import json
 import warnings
 import zipfile
@@ -13,7 +14,7 @@ import zlib
 from dataclasses import fields
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -236,12 +237,14 @@ def load(path: str | PathLike[str]) -> Any:
     ['dog']
     """
     path = Path(path)
-    with path.open("rb") as file:
+    with path.open("rb") as opened:
+        file: IO[bytes] = opened if opened.seekable() else io.BytesIO(opened.read())  # a pipe
+        size, _ = file.seek(0, 2), file.seek(0)
         if file.read(2) != b"PK":
             raise ValueError(f"{path} is not a ccai model file.")
         try:
             with zipfile.ZipFile(file) as archive:
-                check_unpacked(sum(member.file_size for member in archive.infolist()), path.stat().st_size)
+                check_unpacked(sum(member.file_size for member in archive.infolist()), size)
                 version, description = _format_of(archive, path)
                 model = _build(description, archive, version)
             check_model(model)

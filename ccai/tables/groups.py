@@ -71,7 +71,7 @@ def _splits_by_group(model: Any) -> bool:
 _SUBJECT = re.compile(
     r"(patient|subject|subj|participant|respondent|person|individual|donor|animal|mouse|rat|device|sensor|machine"
     r"|site|hospital|school|household|customer|client|user|member|student|employee)(id|no|nr|nbr|num|number|code|name)?"
-    r"|id|pid|mrn"
+    r"|id|pid|mrn|(patient|proband|kunde|teilnehmer|person)(en|n)?(nummer|nr|id)|(num(ero)?|id)(de)?(patient|paciente)"
 )
 _LEAST_NAMED, _LEAST_UNNAMED = 5, 20  # distinct values
 

@@ -71,12 +71,11 @@ def top_code_for(text: str, categories: Iterable[Any]) -> Any:
     """The one category, such as "3+", that takes in a number such as "5"; or None."""
     if not re.fullmatch(r"\d{1,9}(\.0)?", text):
         return None
-    limits = ((each, read_limit(str(each))) for each in categories)
-    tops = [
-        each
-        for each, found in limits
-        if found and found[1] > 0 and found[0].isdecimal() and float(text) > int(found[0])
-    ]
+    tops = []
+    for category in categories:
+        limit, side = read_limit(str(category)) or ("", 0)
+        is_strict = bool(re.match(r">(?!=)|over|above|more", str(category), re.IGNORECASE))
+        tops += [category] * (side > 0 and limit.isdecimal() and float(text) >= int(limit) + is_strict)
     return tops[0] if len(tops) == 1 else None
 
 # %% ../../nbs/tables/02_mixed.ipynb #5657666a
