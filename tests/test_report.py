@@ -310,6 +310,14 @@ def test_the_page_loads_nothing_and_lets_no_markup_through(browser, hostile, wid
     assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
+def test_a_page_with_no_rows_to_answer_fits_a_phone(browser, tmp_path):
+    X.assign(pet=Y).to_csv(table := tmp_path / "pets.csv", index=False)
+    ccai("report", table, "--target", "pet", "--folds", 2, "-j", 1, "-o", tmp_path / "report.html")
+    page, _ = watched_page(browser, 320)
+    page.goto((tmp_path / "report.html").as_uri())
+    assert page.evaluate("document.documentElement.scrollWidth") <= 320
+
+
 def test_pictures_hold_their_text_whole(browser, hostile, tmp_path):
     (page, faults), texts = watched_page(browser), ""
     for k, picture in enumerate(re.findall(r'base64,(.*?)"', hostile.read_text("utf-8"))):
