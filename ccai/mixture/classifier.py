@@ -483,7 +483,7 @@ class CredalMixtureClassifier(TableClassifier):
         prices, matrix = feature_costs(costs, self._features()), rows[:]
         (gains,) = self._map(
             matrix,
-            lambda block, _, step, predict: (expected_gains(block, predict, self.model_.experts, rule),),
+            lambda block, now, _, predict: (expected_gains(block, now, predict, self.model_.experts, rule),),
             effort=2 + N_OUTCOMES * int(np.isnan(matrix).sum()) // max(len(matrix), 1),
         )
         values = np.where(np.isnan(matrix), 0.0, np.nan)

@@ -46,10 +46,9 @@ def what_if(matrix: Floats, rows: Ints, features: Ints, values: Floats, predict:
     return np.concatenate(results)
 
 
-def expected_gains(matrix: Floats, predict: Predict, experts: Experts, rule: Rule) -> Floats:
-    """(n, p) the gain from measuring each gap; NaN where the cell is observed."""
+def expected_gains(matrix: Floats, now: Floats, predict: Predict, experts: Experts, rule: Rule) -> Floats:
+    """(n, p) the gain from measuring each gap of rows whose probabilities are `now`; NaN where observed."""
     gains, trials = np.where(np.isnan(matrix), 0.0, np.nan), []
-    now = predict(matrix, np.arange(len(matrix)))
     for j, lacking, knots, chances in forecasts(matrix, now, experts):
         which, knot = np.nonzero((chances := thin(chances)) > 1e-4)
         trials.append((lacking[which], np.full(len(which), j), knots[knot], chances[which, knot]))
