@@ -165,6 +165,13 @@ def test_awkward_destinations(known, tmp_path):
     assert "too long" in refusal(classify(known, "-o", tmp_path / ("答" * 300)))
 
 
+@pytest.mark.parametrize("command", ["classify", "fit", "evaluate", "report"])
+def test_a_folders_name_is_not_taken_for_a_files(known, tmp_path, command):
+    (notes := tmp_path / "notes").write_text("mine")
+    assert "names a folder" in refusal(ccai(command, known, "--target", "status", "-o", f"{notes}/"))
+    assert notes.read_text() == "mine"
+
+
 @POSIX
 def test_a_terminated_run_leaves_no_draft(known, tmp_path):
     ending = "import os, signal; os.fsync = lambda _: signal.raise_signal(signal.SIGTERM)"

@@ -7,6 +7,7 @@ __all__ = ['TABLE', 'DESTINATION', 'Decorator', 'reading_options', 'training_opt
            'run_options', 'answers_options', 'table_path']
 
 # %% ../../nbs/cli/02_options.ipynb #1d39d207
+import os
 import re
 from collections.abc import Callable
 from functools import reduce
@@ -16,8 +17,15 @@ from typing import Any
 import click
 
 # %% ../../nbs/cli/02_options.ipynb #2365e02a
+class _Destination(click.Path):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if str(value).endswith(("/", os.sep)):  # a Path would drop it, and so name a file
+            self.fail(f"{value} names a folder. Add a file's name.", param, ctx)
+        return super().convert(value, param, ctx)
+
+
 TABLE = click.Path(exists=True, dir_okay=False, allow_dash=True, path_type=Path)
-DESTINATION = click.Path(dir_okay=False, readable=False, path_type=Path)
+DESTINATION = _Destination(dir_okay=False, readable=False, path_type=Path)
 Decorator = Callable[[Any], Any]
 
 
