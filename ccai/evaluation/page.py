@@ -24,7 +24,7 @@ from markupsafe import Markup, escape
 from matplotlib.axes import Axes
 
 from .. import __version__, plots
-from .findings import FEWEST_RANKED, MOST_LISTED
+from .findings import MOST_LISTED, are_ranked
 from .held_out import FLOOR, OURS
 from .leaks import LEAST_MISTAKES
 from .verdict import Judge, leak_sentences, percent, quoted
@@ -159,7 +159,7 @@ def render(judge: Judge, X: pd.DataFrame, new: pd.DataFrame, source: Source, not
         versions={"ccai": __version__}
         | {name: version(name) for name in ("scikit-learn", "lightgbm", "numpy")},
         is_too_pure=len(held.labels) - sizes.max() < LEAST_MISTAKES,
-        unranked=sizes.index[sizes < FEWEST_RANKED].tolist() * int((sizes >= FEWEST_RANKED).sum() > 1),
+        unranked=sizes.index[~are_ranked(sizes.to_numpy())].tolist(),
         categorical=None
         if source.categorical is None
         else repr(pd.Index(np.ravel(np.array(source.categorical, dtype=object))).tolist()),

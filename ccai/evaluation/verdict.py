@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.intervals import mean_interval
-from .findings import row_figures
+from .findings import lead_in, row_figures
 from .held_out import FLOOR, OURS, Design, HeldOut
 
 # %% ../../nbs/evaluation/09_verdict.ipynb #fb7f8ece
@@ -91,7 +91,7 @@ class Judge:
 
     def _beats_floor(self, measure: str, method: str = OURS) -> bool:
         own, floor = (row_figures(self.held.by_method[name], self.held)[measure] for name in (method, FLOOR))
-        lead = mean_interval(own - floor if measure == "right" else floor - own, self.held.groups)
+        lead = lead_in(measure, own, floor, self.held.groups)
         return bool(lead.low > 0 and self.tables["methods"].loc[method, "auc_low"] > 0.5)
 
     @property

@@ -25,7 +25,7 @@ from .totals import find_subtotals, row_of, starts_with_totals
 def _filled(block: Block) -> Bools:
     filled = np.zeros(len(block), dtype=bool)
     for j in range(block.cells.num_columns):
-        filled |= block.array(j).is_valid().to_numpy(zero_copy_only=False)
+        filled |= block.filled(j)
         if filled.all():
             break
     return filled

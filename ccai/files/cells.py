@@ -124,6 +124,10 @@ class Block:
     def _arrays(self) -> dict[str, pa.Array]:
         return dict(zip(self.cells.column_names, map(as_array, self.cells.columns)))
 
+    def filled(self, column: str | int) -> Bools:
+        """Which rows have a value in one column."""
+        return self.array(column).is_valid().to_numpy(zero_copy_only=False)
+
     def series(self, cells: pa.Array, name: str) -> pd.Series:
         """A column for these rows, as text that knows its name and lines."""
         return pd.Series(pd.array(as_text(cells), dtype=TEXT), index=self.index, name=name)

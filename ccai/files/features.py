@@ -25,7 +25,7 @@ from .problems import Problems
 from .roles import find_columns
 from .table import Reading, Table
 from ..tables.columns import Column, where
-from ..tables.mixed import read_limit, top_code_for
+from ..tables.mixed import limits_among, top_code_for
 from ..tables.text import fold
 
 # %% ../../nbs/files/21_features.ipynb #13b725c0
@@ -267,7 +267,7 @@ class FeatureReader:
         positions = np.array([*(-1 if are_codes else known.get(value, -1) for value in values), -1])
         strangers = [k for k, value in enumerate(values) if positions[k] < 0]
         folded = _other_spellings(known) if strangers and not are_codes else {}
-        top_codes = [text for text in known if read_limit(text)] if strangers and len(known) < 20 else []
+        top_codes = limits_among(known) if strangers else []
         for k in strangers:
             if values[k] in SURE_GAPS or values[k] in DOUBTFUL_GAPS:
                 continue

@@ -44,16 +44,17 @@ def _is_note(text: str, column: list[str], gap: int) -> bool:
     return (usual == 1 or not are_ids) and len(text.split()) >= usual + 2 + are_ids
 
 # %% ../../nbs/files/13_footers.ipynb #62729416
+def _last_cells(block: Block, j: int) -> list[str]:
+    return block.array(j)[-200:].drop_null().to_pylist()
+
+
 def _kind(block: Block, k: int, end: int, gap: int, keep: Collection[str]) -> tuple[str, str]:
     """What row k seems to be beside the rows before `end`, and its first cell. It is `gap` lines below a filled row."""
     row, above = row_of(block, k), block.take(slice(min(k, end)))
     j, first = next(iter(row.items()))
 
-    def column(j: int) -> list[str]:
-        return above.array(j)[-200:].drop_null().to_pylist()
-
     words = [j for j, cell in row.items() if re.search(r"[^\W\d]", cell) and not NUMBER.fullmatch(cell)]
-    if first in keep or any(row[j] in keep or row[j] in column(j) for j in words[:20]):
+    if first in keep or any(row[j] in keep or row[j] in _last_cells(above, j) for j in words[:20]):
         return "", first
     is_labelled = words == [j]
     label = row[words[0]] if len(words) == 1 else first
@@ -66,9 +67,11 @@ def _kind(block: Block, k: int, end: int, gap: int, keep: Collection[str]) -> tu
         return "totals", first
     if STATISTIC.fullmatch(first):
         return "totals" if gap > 1 or sums_up(row, above, "named means") else "statistics", first
-    is_legend = gap > 1 and len(words) == len(row) and any(_are_numbers(column(j)) for j in words[:20])
+    is_legend = (
+        gap > 1 and len(words) == len(row) and any(_are_numbers(_last_cells(above, j)) for j in words[:20])
+    )
     is_note = is_legend or (len(row) == 2 and first.endswith(":")) or all(map(BORDER.fullmatch, row.values()))
-    if is_note or (len(row) == 1 and _is_note(first, column(j), gap)):
+    if is_note or (len(row) == 1 and _is_note(first, _last_cells(above, j), gap)):
         return "a note", first
     return "a word" if is_labelled and len(row) == 1 else "", first
 
@@ -80,7 +83,7 @@ def _last_wide_row(block: Block) -> int:
     """The last row with a cell beyond the first column; the last of all, if there is none."""
     lasts = [-1]
     for j in range(1, min(block.cells.num_columns, 20)):
-        lasts += np.flatnonzero(block.array(j).is_valid().to_numpy(zero_copy_only=False))[-1:].tolist()
+        lasts += np.flatnonzero(block.filled(j))[-1:].tolist()
     return max(lasts) if max(lasts) >= 0 else len(block) - 1
 
 
@@ -92,7 +95,7 @@ def _second_table(block: Block, rows: list[int], keep: Collection[str]) -> int |
             is_header = not any(
                 NUMBER.fullmatch(c) or is_gap(c) or GAP_PHRASE.fullmatch(c) or c in keep for c in row.values()
             )
-            columns = (above.array(j)[-200:].drop_null().to_pylist() for j in list(row)[:20])
+            columns = (_last_cells(above, j) for j in list(row)[:20])
             is_other = (
                 2 * len(names.intersection(map(fold, row.values()))) <= len(row) == len({*row.values()})
             )

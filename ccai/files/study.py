@@ -22,12 +22,7 @@ from .features import DATE, TICK, UNTICKED, FeatureReader, Layout, marks_in, num
 from .markers import DOUBTFUL_GAPS, Marks, stand_ins, text_gaps, warn_of_stand_ins
 from .numbers import NumberReader, find_unit, plain_numbers
 from .problems import flag
-from ccai.files.roles import (
-    check_target,
-    content_of,
-    plain_codes,
-    warn_of_lookalikes,
-)
+from .roles import check_target, content_of, plain_codes, warn_of_lookalikes
 from .survey import Choice, announce, survey_columns
 from .table import Reading, Table
 from ..tables.columns import Column, where

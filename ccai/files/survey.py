@@ -20,13 +20,7 @@ from ..core.notices import notify
 from .cells import STRING, Block, as_text, bytes_of, matches
 from .features import DATE, NO_TICKS, TICK, TICKS
 from .numbers import without_gap_words
-from ccai.files.roles import (
-    content_of,
-    find_column,
-    find_columns,
-    why_not_numbers,
-    why_not_text,
-)
+from .roles import content_of, find_column, find_columns, why_not_numbers, why_not_text
 from .table import Table
 from ..tables.groups import is_named_as_subject, warn_of_repeated_ids
 from ..tables.mixed import code_family, warn_of_codes

@@ -106,7 +106,7 @@ def _closes_run(cells: list[str | None], k: int, group: str) -> bool:
 
 
 def _leave_blank(block: Block, rows: Bools | Ints) -> bool:
-    blanks = (block.array(j).is_null().to_numpy(zero_copy_only=False) for j in range(block.cells.num_columns))
+    blanks = (~block.filled(j) for j in range(block.cells.num_columns))
     return any(gaps[rows].all() and gaps.mean() < 0.5 for gaps in blanks)
 
 

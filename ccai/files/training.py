@@ -17,10 +17,7 @@ from .cells import Block
 from .features import Layout
 from .markers import SURE_GAPS
 from .opening import open_table
-from ccai.files.roles import (
-    plain_codes,
-    warn_of_lookalikes,
-)
+from .roles import plain_codes, warn_of_lookalikes
 from .study import study_table
 from .survey import find_choice
 from .table import Reading

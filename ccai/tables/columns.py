@@ -26,6 +26,7 @@ from ccai.tables.mixed import (
     UNSTATED_LIMIT,
     beyond,
     judge_mix,
+    limits_among,
     read_limit,
     top_code_for,
     warn_of_codes,
@@ -129,9 +130,7 @@ class Column:
         known: dict[Any, int] = {str(category): k for k, category in enumerate(self.categories)}
         known |= {category: k for k, category in enumerate(self.categories)}
 
-        top_codes = (
-            [each for each in self.categories if read_limit(str(each))] if len(self.categories) < 20 else []
-        )
+        top_codes = limits_among(self.categories)
 
         def position(value: Any) -> float:
             # A code may come back as text, or text as a code, when a later table is loaded another way.

@@ -4,7 +4,8 @@
 
 # %% auto #0
 __all__ = ['GAP_SPELLINGS', 'GAP_WORDS', 'GAP_PHRASE', 'NO_ANSWER', 'ERROR_VALUE', 'UNSTATED_LIMIT', 'read_limit', 'beyond',
-           'top_code_for', 'ticked_options', 'code_family', 'judge_mix', 'warn_of_codes', 'warn_of_limit']
+           'limits_among', 'top_code_for', 'ticked_options', 'code_family', 'judge_mix', 'warn_of_codes',
+           'warn_of_limit']
 
 # %% ../../nbs/tables/02_mixed.ipynb #475621bc
 import re
@@ -65,6 +66,11 @@ def read_limit(text: str) -> tuple[str, int] | None:
 def beyond(limit: Any, side: Any) -> Any:
     """The value that stands for all those past a limit, for numbers or for arrays of them."""
     return limit + side * (2e-7 * abs(limit) + 1e-30)
+
+
+def limits_among(categories: Collection[Any]) -> list[Any]:
+    """The categories such as "3+", if they are few enough to be a scale."""
+    return [each for each in categories if read_limit(str(each))] if len(categories) < 20 else []
 
 
 def top_code_for(text: str, categories: Iterable[Any]) -> Any:
