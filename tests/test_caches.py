@@ -31,7 +31,7 @@ from sklearn.datasets import load_wine
 X, y = load_wine(return_X_y=True)
 for model in (ccai.CCAIClassifier(), ccai.CredalMixtureClassifier()):
     print(model.fit(X, y).score(np.resize(X, (100_000, 13)), np.resize(y, 100_000)) > 0.9)
-print(all(f"ccai.{part}.kernel" in sys.modules for part in ("method", "mixture.experts")), ccai.__file__)
+print(all(f"ccai.{part}" in sys.modules for part in ("method.kernel", "mixture.experts.lanes")), ccai.__file__)
 """
 
 
@@ -65,6 +65,15 @@ def test_a_damaged_cache_is_passed_over_and_mended_if_it_can_be(tmp_path, patter
         damage(path)
     assert run(USE_THEM, tmp_path) == ["1.5", "8", "0"]
     assert run(USE_THEM, tmp_path) == ["1.5", "8", hits_afterwards]
+
+
+def test_a_cached_kernel_follows_a_change_in_a_helper_beside_it(tmp_path):
+    (tmp_path / "toy.py").write_text(
+        "from ccai.core.compiling import kernel\nfrom parts import factor\nscale = kernel(lambda x: x * factor())"
+    )
+    for factor in (2, 30):
+        (tmp_path / "parts.py").write_text(f"import numba\nfactor = numba.njit(lambda: {factor})")
+        assert run("from toy import scale; print(scale(1))", tmp_path) == [str(factor)]
 
 
 def test_both_classifiers_answer_with_nowhere_to_cache(tmp_path):

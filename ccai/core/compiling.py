@@ -8,7 +8,9 @@ __all__ = ['kernel', 'plain']
 # %% ../../nbs/core/06_compiling.ipynb #f479403c
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
+from zlib import crc32
 
 import numba
 import numpy as np
@@ -16,6 +18,10 @@ from numba.core.caching import FunctionCache
 
 # %% ../../nbs/core/06_compiling.ipynb #1d721530
 class _OptionalCache(FunctionCache):
+    def _index_key(self, *key: Any) -> Any:
+        files = sorted(Path(self._py_func.__code__.co_filename).parent.glob("*.py"))
+        return *super()._index_key(*key), crc32(b"".join(map(Path.read_bytes, files)))
+
     def load_overload(self, *key: Any) -> Any:
         try:
             return super().load_overload(*key)

@@ -46,7 +46,9 @@ def expected_gains(
         outcomes.append((lacking[which], np.full(len(which), j), knots[knot], masses[which, knot]))
     if not outcomes:
         return gains
-    rows, features, values, masses = map(np.concatenate, zip(*outcomes))
+    columns = list(map(np.concatenate, zip(*outcomes)))
+    by_row = np.argsort(columns[0], kind="stable")
+    rows, features, values, masses = (each[by_row] for each in columns)
     starts_gap = np.diff(features * len(matrix) + rows, prepend=-1) != 0
     firsts = np.flatnonzero(starts_gap)
 

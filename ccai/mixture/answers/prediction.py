@@ -8,6 +8,7 @@ __all__ = ['Predict', 'MIN_BLOCK_ROWS', 'log_prior', 'ScoredBlock', 'what_if', '
 # %% ../../../nbs/mixture/answers/02_prediction.ipynb #48766efc
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ...core.arguments import is_number, require
 from ...core.arrays import Floats, Ints, count_by_row, gaps_and_unknown
 from ...core.blocks import block_size, in_batches, job_size, map_blocks
 from ...estimator import EncodedRows
+from ..experts.interface import Edits
 from ..experts.predictive import fill_gaps
 from ..model import Mixture
 from ..pooling.cascade import ExpertScorer, run_cascade
@@ -111,26 +113,34 @@ class Predictor:
         """(n, c) for encoded rows."""
         return self.map(lambda block: (block.probabilities,), rows)[0]
 
-    def _score(self, matrix: Floats, scorer: ExpertScorer, edit_scorer: ExpertScorer) -> ScoredBlock:
-        def run(rows: Floats, gap_scores: Floats, scorer: ExpertScorer = edit_scorer) -> tuple[Floats, Ints]:
-            probabilities, step = run_cascade(rows, gap_scores, self.log_prior, self.model.pools, scorer)
-            if self.model.shifts is not None:
-                probabilities = recalibrate(probabilities, rows, self.model.shifts)
-            return probabilities, step
+    def _run(
+        self, matrix: Floats, gap_scores: Floats, scorer: ExpertScorer, edits: Edits | None = None
+    ) -> tuple[Floats, Ints]:
+        probabilities, step = run_cascade(matrix, gap_scores, self.log_prior, self.model.pools, scorer, edits)
+        if self.model.shifts is not None:
+            probabilities = recalibrate(probabilities, matrix, self.model.shifts)
+        return probabilities, step
 
+    def _score(self, matrix: Floats, scorer: ExpertScorer, edit_scorer: ExpertScorer) -> ScoredBlock:
         original_gaps = scorer.gap_scores(matrix)
+        originals = cache(lambda: edit_scorer.prepare(matrix, original_gaps)[0].points)
+
+        def score_edits(edited: Floats, origins: Ints, gap_scores: Floats) -> Floats:
+            return self._run(edited, gap_scores, edit_scorer, Edits(originals(), origins))[0]
 
         def predict(edited: Floats, origins: Ints) -> Floats:
             gap_scores = original_gaps.take(origins, axis=0)
             changed = _with_other_gaps(edited, matrix.take(origins, axis=0))
             gap_scores[changed] = scorer.gap_scores(edited[changed])
-            return run(edited, gap_scores)[0]
+            return score_edits(edited, origins, gap_scores)
 
         return ScoredBlock(
             matrix,
-            *run(matrix, original_gaps, scorer),
+            *self._run(matrix, original_gaps, scorer),
             predict=predict,
-            predict_with_original_gaps=lambda edited, origins: run(edited, original_gaps[origins])[0],
+            predict_with_original_gaps=lambda edited, origins: score_edits(
+                edited, origins, original_gaps[origins]
+            ),
         )
 
 # %% ../../../nbs/mixture/answers/02_prediction.ipynb #26e9d5b2

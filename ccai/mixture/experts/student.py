@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats, Ints
+from ...core.arrays import Bools, Floats, Ints, count_by_row
 from ...core.blocks import in_batches
 from ...core.consistency import are_offsets, expect, has_shape
 from ...method.space import Space
-from .interface import Dimensions, Expert, Rows, Scorer
+from .interface import Dimensions, Edits, Expert, Rows, Scorer
 from .student_density import DEGREES, log_constant, squared_distances
 
 # %% ../../../nbs/mixture/experts/04_student.ipynb #36cdda9b
@@ -44,18 +44,33 @@ class StudentMixture(Expert):
                 result[np.ix_(rows, classes)] = total + log_constant(n_observed) - log_dets[:, None] / 2
         return result * wanted
 
-    def compiled_log_density(self, space: Space) -> Callable[[Floats, Bools], Floats]:
-        """A faster form of `log_density`, for points of this space."""
-        from ccai.mixture.experts.kernel import compile_student
+    def compiled_log_density(self, space: Space) -> Callable[[Floats, Bools, Edits | None], Floats]:
+        """A faster form of `log_density` for points of this space, which may be edits of other points."""
+        from ccai.mixture.experts.diagonal_kernel import compile_diagonal
+        from ccai.mixture.experts.full_kernel import compile_full
 
-        return compile_student(self.shapes, self.nodes, self.weights, self.starts, space)
+        n_nodes, q = self.nodes.shape
+        is_shared = len(self.shapes) == 1
+        by_class = np.split(self.nodes, self.starts[1:-1]), np.split(self.weights, self.starts[1:-1])
+        if q == 0 or (is_shared and not (self.shapes * (1 - np.eye(q))).any()):
+            kernel = compile_diagonal(np.sqrt(np.diag(self.shapes[0])), *by_class, space)
+        elif is_shared and n_nodes == len(self.starts) - 1:
+            kernel = compile_full(self.shapes, [self.nodes], [self.weights])
+        else:
+            kernel = compile_full(self.shapes, *by_class)
+        constants = log_constant(np.arange(q + 1))
+
+        def log_density(points: Floats, wanted: Bools, edits: Edits | None) -> Floats:
+            return (kernel(points, wanted, edits) + constants[count_by_row(~np.isnan(points)), None]) * wanted
+
+        return log_density
 
     def score(self, rows: Rows, wanted: Bools) -> Floats:
         return self.log_density(rows.points, wanted)
 
     def compiled(self, space: Space) -> Scorer:
         log_density = self.compiled_log_density(space)
-        return lambda rows, wanted: log_density(rows.points, wanted)
+        return lambda rows, wanted: log_density(rows.points, wanted, rows.edits)
 
     @property
     def cost(self) -> float:

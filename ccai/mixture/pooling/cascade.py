@@ -14,7 +14,7 @@ import numpy as np
 
 from ...core.arrays import UNKNOWN, WITHHELD, Bools, Floats, Ints, count_by_row, is_marked
 from ...core.blocks import can_compile
-from ..experts.interface import Expert, Rows, Scorer
+from ..experts.interface import Edits, Expert, Rows, Scorer
 from ..experts.naive_bayes import gap_log_likelihood, sum_log_ratios
 from ..experts.registry import NAIVE_BAYES, Experts
 from .pool import Pool
@@ -40,7 +40,7 @@ class ExpertScorer:
         self._additive: dict[str, Any] = {name: each.from_sums for name, each in experts.additive.items()}
         if self.is_compiled:
             from ccai.mixture.experts.additive_kernel import compile_from_sums
-            from ccai.mixture.experts.kernel import compile_log_ratios, compile_place
+            from ccai.mixture.experts.table_kernel import compile_log_ratios, compile_place
 
             self._sum_log_ratios = compile_log_ratios(experts.scales, tables)
             self._place = compile_place(experts.space)
@@ -51,13 +51,14 @@ class ExpertScorer:
         return gap_log_likelihood(matrix, self.experts.gap_rates)
 
     def prepare(
-        self, matrix: Floats, gap_scores: Floats, pools: tuple[Pool, ...] = ()
+        self, matrix: Floats, gap_scores: Floats, pools: tuple[Pool, ...] = (), edits: Edits | None = None
     ) -> tuple[Rows, list[Floats]]:
         """The rows, scored by the tables; and for each pool, the (n, c) sum under its feature weights."""
         feature_weights = np.reshape([pool.features for pool in pools], (len(pools), matrix.shape[1]))
         warped, (smooth, sharp, *sums) = self._sum_log_ratios(matrix, feature_weights)
         scores = dict(zip(NAIVE_BAYES, (smooth, sharp, gap_scores)))
-        rows = Rows(matrix, self._place(warped), 1 - count_by_row(np.isnan(warped)) / matrix.shape[1], scores)
+        observed_share = 1 - count_by_row(np.isnan(warped)) / matrix.shape[1]
+        rows = Rows(matrix, self._place(warped), observed_share, scores, edits)
         for name, from_sums in self._additive.items():
             scores[name] = from_sums(sums.pop(0), rows)
         return rows, sums
@@ -103,10 +104,15 @@ def _with_lost_cells(sums: list[Floats], rows: Rows, pools: tuple[Pool, ...]) ->
 
 
 def run_cascade(
-    matrix: Floats, gap_scores: Floats, log_prior: Floats, pools: tuple[Pool, ...], scorer: ExpertScorer
+    matrix: Floats,
+    gap_scores: Floats,
+    log_prior: Floats,
+    pools: tuple[Pool, ...],
+    scorer: ExpertScorer,
+    edits: Edits | None = None,
 ) -> tuple[Floats, Ints]:
     """(n, c) probabilities for encoded rows, and (n,) the step that decided each."""
-    rows, feature_sums = scorer.prepare(matrix, gap_scores, pools)
+    rows, feature_sums = scorer.prepare(matrix, gap_scores, pools, edits)
     feature_sums = _with_lost_cells(feature_sums, rows, pools)
     is_empty = rows.observed_share == 0
     by_expert = scorer.scores(pools[0].experts, rows, np.ones(gap_scores.shape, dtype=bool))
