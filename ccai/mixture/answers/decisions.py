@@ -91,7 +91,8 @@ class DecisionRule:
             return self._search(probabilities, self.loss)[0]
         sets = probabilities > self.pair_reward  # such a class beats every set, so most rows need no sorting
         open_rows = np.flatnonzero(~sets.any(axis=1))
-        sets[open_rows] = best_sets(probabilities[open_rows], self.pair_reward)
+        if len(open_rows):
+            sets[open_rows] = best_sets(probabilities[open_rows], self.pair_reward)
         return sets
 
     def utility(self, probabilities: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from ...core.arrays import Bools, Floats
-from ...core.blocks import map_blocks
+from ...core.blocks import block_size, map_blocks
 from ...estimator import EncodedRows
 from .prediction import Predictor
 from ..experts.discriminant import POOLED
@@ -23,7 +23,11 @@ from ..pooling.novelty import nonconformity
 # %% ../../../nbs/mixture/answers/06_typicality.ipynb #6c290511
 def _from_class_means(matrix: Floats, experts: Experts, spreads: Floats) -> Floats:
     points, pooled = experts.points(matrix), experts.density(POOLED.name)
-    distances, _ = squared_distances(points, pooled.nodes, pooled.shapes[0])
+    distances, _ = map_blocks(
+        lambda some: squared_distances(some, pooled.nodes, pooled.shapes[0]),
+        points,
+        block_size(pooled.nodes.size + pooled.shapes.size),
+    )
     n_observed = np.maximum((~np.isnan(points)).sum(axis=1), 1)
     return fdtrc(n_observed, DEGREES, np.maximum(distances / n_observed[:, None] / spreads, 0).min(axis=1))
 

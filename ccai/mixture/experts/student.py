@@ -16,7 +16,7 @@ from ...core.blocks import in_batches
 from ...core.consistency import are_offsets, expect, has_shape
 from ...method.space import Space
 from .interface import Dimensions, Edits, Expert, Rows, Scorer
-from .student_density import DEGREES, log_constant, squared_distances
+from .student_density import DEGREES, diagonal_distances, log_constant, squared_distances
 
 # %% ../../../nbs/mixture/experts/04_student.ipynb #36cdda9b
 @dataclass(frozen=True)
@@ -28,21 +28,42 @@ class StudentMixture(Expert):
     weights: Floats  # (nodes,) summing to 1 in each class
     starts: Ints  # (c + 1,)
 
+    @property
+    def is_diagonal(self) -> bool:
+        """Whether the classes share a scale matrix with no correlations."""
+        return len(self.shapes) == 1 and np.count_nonzero(self.shapes) == self.nodes.shape[1]
+
     def log_density(self, points: Floats, wanted: Bools) -> Floats:
         """(n, c) marginal log densities of points with gaps, (n, q); 0 where not `wanted`, (n, c)."""
-        result = np.zeros(wanted.shape)
-        for shape, classes in zip(self.shapes, np.split(np.arange(wanted.shape[1]), len(self.shapes))):
-            own = slice(self.starts[classes[0]], self.starts[classes[-1] + 1])
-            firsts, sizes = self.starts[classes] - own.start, np.diff(self.starts)[classes]
-            for rows in in_batches(np.flatnonzero(wanted[:, classes].any(axis=1)), sizes.sum()):
-                n_observed = (~np.isnan(points[rows])).sum(axis=1, keepdims=True)
-                distances, log_dets = squared_distances(points[rows], self.nodes[own], shape)
-                logs = -(DEGREES + n_observed) / 2 * np.log1p(distances / DEGREES)
-                top = np.maximum.reduceat(logs, firsts, axis=1)
-                terms = self.weights[own] * np.exp(logs - np.repeat(top, sizes, axis=1))
-                total = top + np.log(np.add.reduceat(terms, firsts, axis=1))
-                result[np.ix_(rows, classes)] = total + log_constant(n_observed) - log_dets[:, None] / 2
-        return result * wanted
+        # The classes that share a scale matrix form a group, and each row is scored once for each group.
+        per_group = wanted.shape[1] // len(self.shapes)
+        result = np.zeros((len(points), len(self.shapes), per_group))
+        rows, groups = np.nonzero(wanted.reshape(result.shape).any(axis=2))
+        n_observed = count_by_row(~np.isnan(points))
+        order = np.lexsort((n_observed[rows], groups))  # pairs that are alike need little padding
+        most_nodes = (self.starts[per_group::per_group] - self.starts[:-1:per_group]).max()
+        for batch in in_batches(order, max(points.shape[1] * max(most_nodes, points.shape[1]), 1500)):
+            i, s = rows[batch], groups[batch]
+            result[i, s] = self._of_groups(points[i], n_observed[i, None], s, per_group)
+        return result.reshape(wanted.shape) * wanted
+
+    def _of_groups(self, points: Floats, n_observed: Ints, groups: Ints, per_group: int) -> Floats:
+        """(n, per_group) each point's log density under the classes of its own group."""
+        first, end = self.starts[groups * per_group, None], self.starts[(groups + 1) * per_group, None]
+        places = first + np.arange((end - first).max())
+        own = np.minimum(places, end - 1)  # a smaller group repeats its last node, with no weight
+        nodes = self.nodes if len(self.shapes) == 1 else self.nodes.take(own, axis=0)
+        if self.is_diagonal:
+            distances, log_dets = diagonal_distances(points, nodes, self.shapes[0].diagonal())
+        else:
+            distances, log_dets = squared_distances(points, nodes, self.shapes, groups)
+        logs = -(DEGREES + n_observed) / 2 * np.log1p(distances / DEGREES)
+        firsts = self.starts[:per_group]
+        top = np.maximum.reduceat(logs, firsts, axis=1)
+        of_class = firsts.searchsorted(np.arange(logs.shape[1]), side="right") - 1
+        terms = self.weights[own] * (places < end) * np.exp(logs - top.take(of_class, axis=1))
+        total = top + np.log(np.add.reduceat(terms, firsts, axis=1))
+        return total + log_constant(n_observed) - log_dets[:, None] / 2
 
     def compiled_log_density(self, space: Space) -> Callable[[Floats, Bools, Edits | None], Floats]:
         """A faster form of `log_density` for points of this space, which may be edits of other points."""
@@ -50,11 +71,10 @@ class StudentMixture(Expert):
         from ccai.mixture.experts.full_kernel import compile_full
 
         n_nodes, q = self.nodes.shape
-        is_shared = len(self.shapes) == 1
         by_class = np.split(self.nodes, self.starts[1:-1]), np.split(self.weights, self.starts[1:-1])
-        if q == 0 or (is_shared and not (self.shapes * (1 - np.eye(q))).any()):
+        if q == 0 or self.is_diagonal:
             kernel = compile_diagonal(np.sqrt(np.diag(self.shapes[0])), *by_class, space)
-        elif is_shared and n_nodes == len(self.starts) - 1:
+        elif len(self.shapes) == 1 and n_nodes == len(self.starts) - 1:
             kernel = compile_full(self.shapes, [self.nodes], [self.weights])
         else:
             kernel = compile_full(self.shapes, *by_class)

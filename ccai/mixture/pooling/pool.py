@@ -34,10 +34,11 @@ class Pool:
 
     def combine(self, scores: dict[str, Floats], observed_share: Floats) -> Floats:
         """(n, c) the bias plus the weighted sum of the experts' scores, each (n, c)."""
-        total = np.tile(self.bias[:, None], len(observed_share))  # classes first: a short last axis is slow
-        s = completeness(observed_share, self.usual_share, self.power)
-        for name, (sparse, full) in self.experts.items():
-            total += (sparse + s * (full - sparse)) * scores[name].T
+        total = self.bias[:, None].repeat(len(observed_share), axis=1)  # a short last axis would be slow
+        sparse, full = np.array([*self.experts.values()]).reshape(-1, 2).T[:, :, None]
+        weights = sparse + completeness(observed_share, self.usual_share, self.power) * (full - sparse)
+        for name, weight in zip(self.experts, weights):
+            total += weight * scores[name].T
         return total.T
 
     def for_lost_cells(self, share: Floats) -> Floats | float:

@@ -8,7 +8,7 @@ __all__ = ['MAX_ROWS', 'learn_shifts', 'recalibrate']
 # %% ../../../nbs/mixture/pooling/07_recalibration.ipynb #0bd5ed99
 import numpy as np
 
-from ...core.arrays import UNKNOWN, Floats, is_marked
+from ...core.arrays import UNKNOWN, Floats, count_by_row, is_marked
 from ..experts.proxies import fading, matching_shift
 from ..experts.registry import Experts
 from ..features.training_set import TrainingSet
@@ -42,11 +42,10 @@ def learn_shifts(data: TrainingSet, experts: Experts, pools: tuple[Pool, ...]) -
 
 def recalibrate(probabilities: Floats, matrix: Floats, shifts: Floats) -> Floats:
     """(n, c) the probabilities of these rows, after the shifts for their unknown cells."""
-    unknown = is_marked(matrix, UNKNOWN)
-    features = np.flatnonzero(shifts.any(axis=1))
-    rows = np.flatnonzero(unknown[:, features].any(axis=1))
-    if not len(rows):
+    if not shifts.any() or not (unknown := is_marked(matrix, UNKNOWN)).any():
         return probabilities
+    features = np.flatnonzero(shifts.any(axis=1))
+    rows = np.flatnonzero(count_by_row(unknown[:, features]))
     total = np.einsum("nm,mc->nc", unknown[np.ix_(rows, features)], shifts[features]) * fading(unknown[rows])
     odds = probabilities[rows] * np.exp(total - total.max(axis=1, keepdims=True))
     result = probabilities.copy()
