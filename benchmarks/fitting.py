@@ -20,13 +20,25 @@ from ccai.evaluation.timing import time_calls
 N_BUSY = 5  # processes that compete for the cores
 
 
+def by_rules(n_rows: int, n_columns: int, n_classes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each class is favoured by three rules, each of which asks that two columns pass a threshold."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(n_rows, n_columns))
+    columns = rng.integers(n_columns // 2, size=(n_classes, 3, 2))
+    n_met = (X[:, columns] > rng.normal(0.15, 0.5, columns.shape)).all(axis=3).sum(axis=2)
+    return X, (6 * n_met + rng.gumbel(size=n_met.shape)).argmax(axis=1)
+
+
 def tables() -> Iterator[tuple[str, int, Any, np.ndarray]]:
     """Each table's name, the rows to train on, and its features and labels."""
-    yield "city_weather", 1271, *read("applied/city_weather")
+    yield "simulated, rules", 1271, *by_rules(3271, 50, 32)
     many = {"n_informative": 15, "n_classes": 20, "n_clusters_per_class": 1}
-    yield "simulated, many classes", 2000, *make_classification(4000, 30, **many, random_state=0)
+    yield "simulated, normal", 2000, *make_classification(4000, 30, **many, random_state=0)
+    yield "the same, longer", 6000, *make_classification(9000, 30, **many, random_state=0)
     wide = {"n_informative": 10, "n_clusters_per_class": 4}
     yield "simulated, wide", 1500, *make_classification(3000, 400, **wide, random_state=0)
+    yield "city_weather", 1271, *read("applied/city_weather")
+    yield "letter", 2000, *read("field/letter")
 
 
 def seconds_to_fit(model: Any, X: Any, y: np.ndarray, repeats: int) -> float:

@@ -2797,6 +2797,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '', 'doc_host': '', 'git_url
                                                                                                               'ccai/mixture/trees/early_stopping.py'),
                                                    'ccai.mixture.trees.early_stopping._silence_lightgbm': ( 'mixture/trees/early_stopping.html#_silence_lightgbm',
                                                                                                             'ccai/mixture/trees/early_stopping.py'),
+                                                   'ccai.mixture.trees.early_stopping.adds_to_others': ( 'mixture/trees/early_stopping.html#adds_to_others',
+                                                                                                         'ccai/mixture/trees/early_stopping.py'),
                                                    'ccai.mixture.trees.early_stopping.boost_folds': ( 'mixture/trees/early_stopping.html#boost_folds',
                                                                                                       'ccai/mixture/trees/early_stopping.py'),
                                                    'ccai.mixture.trees.early_stopping.final_forest': ( 'mixture/trees/early_stopping.html#final_forest',

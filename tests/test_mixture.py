@@ -119,6 +119,21 @@ def test_the_kernel_equals_numpy(seed, monkeypatch):
     assert_allclose(model.fit(train, y).predict_credal(new).to_frame(), masses, atol=1e-7, rtol=0)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_edits_that_share_work_give_the_reasons_and_gains_of_numpy(seed, monkeypatch):
+    train, y, new = random_problem(seed)
+    train, new = (np.column_stack([np.sign(t[:, 0]), t, np.ones(len(t))]) for t in (train, new))
+    new = np.vstack([new, hide_cells(train[:40], count=np.arange(len(train[:40])) % (train.shape[1] + 1))])
+    model = CredalMixtureClassifier(categorical=[0]).fit(train, y)
+    monkeypatch.setattr(cascade, "SMALL_JOB", np.inf)
+    keys, gains = model.explain(new)["key_features"], model.measurement_value(new)
+
+    monkeypatch.setattr(cascade, "SMALL_JOB", -1)
+    assert_array_equal(model.explain(new)["key_features"], keys)
+    assert_allclose(model.measurement_value(new), gains, atol=1e-9)
+    assert keys.str.len().max() > 0 and gains.max(axis=None) > 0
+
+
 @pytest.mark.parametrize(("n_features", "n_classes"), [(1, 2), (16, 16), (17, 17), (40, 9)])
 def test_the_kernel_equals_numpy_across_whole_and_partial_lanes(n_features, n_classes, monkeypatch):
     rng = np.random.default_rng(0)

@@ -92,6 +92,20 @@ def test_trees_are_kept_where_they_help_and_only_there(model):
     assert not CredalMixtureClassifier().fit(normal, y).trees_
 
 
+def test_trees_for_many_classes_are_given_up_after_a_trial_that_adds_nothing(monkeypatch):
+    checks = []
+    advance = early_stopping._advance_all
+    monkeypatch.setattr(early_stopping, "_advance_all", lambda *state: checks.append(advance(*state)))
+    rng = np.random.default_rng(0)
+    y = np.arange(1000) % 8
+    normal = (rng.normal(size=(1000, 10)) + rng.normal(size=(8, 10))[y]) @ rng.normal(size=(10, 10))
+    assert not CredalMixtureClassifier().fit(normal, y).trees_
+    assert len(checks) * early_stopping.ROUNDS_PER_CHECK == 30
+
+    cells = rng.random((1000, 10))
+    assert CredalMixtureClassifier().fit(cells, (cells[:, :3] > 0.5) @ [1, 2, 4]).trees_
+
+
 @pytest.mark.parametrize("share", [0, 0.3, 0.7])
 def test_probabilities_are_calibrated(model, share):
     rows, truth, _ = loans(20_000, 2)

@@ -8,7 +8,6 @@ __all__ = ['add_trees', 'learn_model']
 # %% ../../nbs/mixture/03_training.ipynb #7854b117
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from tqdm import tqdm
@@ -26,7 +25,7 @@ from .pooling.priors import TREES
 from .pooling.recalibration import learn_shifts
 from .selection import Candidate, best_candidate, make_rounds, prune, trees_help, with_trees
 from .trees.boosting import bin_rows, lightgbm_loads, plan_for
-from .trees.early_stopping import boost_folds, final_forest, validation_loss
+from .trees.early_stopping import boost_folds, final_forest
 
 # %% ../../nbs/mixture/03_training.ipynb #1cfbdaed
 def add_trees(
@@ -46,8 +45,7 @@ def add_trees(
     bar.set_description_str("Growing trees", refresh=False)
     held_out = validation.held_out
     binned = bin_rows(data, validation.experts, plan, n_threads, rng)
-    loss_of = partial(validation_loss, others=held_out.pooled(without.pool), held_out=held_out)
-    models = boost_folds(binned, validation.folds, loss_of, bar.update)
+    models = boost_folds(binned, validation.folds, held_out.pooled(without.pool), held_out, bar.update)
     held_out.scores[TREES] = models.scores
     candidate = best_candidate(held_out, with_trees(without.initial_weights))
     if not (is_forced or trees_help(without, candidate, held_out.n_rows)):

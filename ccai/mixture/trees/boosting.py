@@ -38,6 +38,7 @@ class Plan:
     max_rounds: int
     n_bins: int = MAX_BINS
     column_share: float = 0.7  # that each tree may use
+    trial_rounds: int | None = None  # boosting stops there, unless the trees already add to the other experts
 
 
 PLANS = {  # by the least number of rows
@@ -51,7 +52,9 @@ PLANS = {  # by the least number of rows
 # %% ../../../nbs/mixture/trees/05_boosting.ipynb #39a681bc
 MANY_CLASSES = 8
 MANY_COLUMNS = 80  # times the trees in a round
-MANY_CLASSES_PLAN = Plan(copies=2, leaves=8, rate=0.2, max_rounds=100, n_bins=48, column_share=0.4)
+MANY_CLASSES_PLAN = Plan(
+    copies=2, leaves=8, rate=0.2, max_rounds=100, n_bins=48, column_share=0.4, trial_rounds=30
+)
 WIDE_PLAN = Plan(copies=2, leaves=15, rate=0.12, max_rounds=300, n_bins=48, column_share=0.4)
 
 
@@ -61,6 +64,8 @@ def _trees_per_round(c: int) -> int:
 
 def _plan_by_shape(n: int, p: int, c: int) -> Plan:
     plan = PLANS[max(least for least in PLANS if least <= n)]
+    if n >= 5000 and c >= MANY_CLASSES:
+        return replace(plan, rate=0.2, column_share=0.5, trial_rounds=MANY_CLASSES_PLAN.trial_rounds)
     if plan is not PLANS[1000] or p * _trees_per_round(c) < MANY_COLUMNS:
         return plan
     return MANY_CLASSES_PLAN if c >= MANY_CLASSES else WIDE_PLAN
@@ -79,7 +84,9 @@ MAX_BUDGET_SECONDS = 1.1
 def plan_for(n: int, p: int, c: int, is_forced: bool) -> Plan | None:
     """The plan for n rows of p features in c classes; None if trees are not worth trying."""
     plan = _plan_by_shape(n, p, c)
-    if is_forced or plan is not PLANS[0]:
+    if is_forced:
+        return replace(plan, trial_rounds=None)
+    if plan is not PLANS[0]:
         return plan
     seconds_per_tree = SECONDS_PER_TREE + SECONDS_PER_TREE_AND_CELL * (1 + plan.copies) * n * p
     budget = min(BUDGET_SECONDS + BUDGET_SECONDS_PER_FEATURE_AND_CLASS * p * c, MAX_BUDGET_SECONDS)
