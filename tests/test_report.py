@@ -238,6 +238,13 @@ def test_a_tiny_class_is_left_out_of_the_auc():
     assert "It leaves out “emu”" in found.to_html()
 
 
+def test_gaps_that_the_model_was_told_to_ignore_do_not_open_the_verdict():
+    table = X.assign(vet=np.where(Y == "dog", X["a"].fillna(0), np.nan))
+    found = assess(table, Y, n_folds=2, informative_gaps=False)
+    assert not found.tables["leaks"].set_index("kind").loc["gaps", "is_serious"]
+    assert "leak" not in found.verdict[0] and "Our model was told to ignore that" in found.to_html()
+
+
 def test_subtler_leaks():
     table = pd.concat([X, X.assign(a=X["a"] + 1)]).assign(
         coop=np.tile(Y == "hen", 2), site=np.arange(360) % 6

@@ -187,3 +187,9 @@ def test_the_pictures_print_names_as_they_are(p):
         plt.savefig(picture := io.StringIO(), format="svg")
     plt.close()
     assert r"predicted risk of “$\bad{$”" in picture.getvalue() and "$1 to $5" in picture.getvalue()
+
+
+def test_none_missed_of_few_events_is_bounded_no_more_tightly_than_any_count_of_zero():
+    risks = Risks.of(np.arange(1000) < 3, np.where(np.arange(1000) < 50, 0.5, 0.01))
+    exact = stats.binomtest(0, 1000).proportion_ci().high
+    assert exact < threshold_table(risks, [0.1])["missed_high"].item() / 1000 < 1.5 * exact

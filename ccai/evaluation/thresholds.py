@@ -43,7 +43,7 @@ def with_ends(figures: dict[str, Estimate], scale: float = 1) -> dict[str, float
 def _share_of_all(risks: Risks, is_counted: Bools, side: Bools) -> Estimate:
     """The share of all rows that are counted, (r, n), and are in the class `side`, (n,)."""
     if side.any() and not (is_counted & side).any():
-        return risks.rate(is_counted, among=side).times(risks.mean(side))
+        return risks.rate(is_counted, among=side).times(risks.rate(side).high)
     return risks.rate(is_counted & side)
 
 

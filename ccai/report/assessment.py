@@ -105,7 +105,9 @@ def assess_table(
     with_own_groups = replace(features, groups=None) if labelled.groups is None else features
     tables = {
         "columns": column_table(described.X, schema, alone, source.roles),
-        "leaks": find_leaks(with_own_groups, alone, source.repeated_id, resampling, rng),
+        "leaks": find_leaks(
+            with_own_groups, alone, source.repeated_id, resampling, rng, settings.informative_gaps
+        ),
         **shared_tables(held, described, schema, decision, settings.seed, n_jobs),
     }
     if answers is not None:

@@ -169,9 +169,12 @@ def find_leaks(
     repeated_id: str | None,
     resampling: Resampling,
     rng: np.random.Generator,
+    uses_gaps: bool = True,
 ) -> pd.DataFrame:
-    """A row for each `Sign`. `alone` is each column's accuracy by itself."""
-    signs = _predictive_columns(rows, alone) + _predictive_gaps(rows)
+    """A row for each `Sign`. `alone` is each column's accuracy by itself; `uses_gaps` is the model's setting."""
+    signs = _predictive_columns(rows, alone) + [
+        sign._replace(is_serious=uses_gaps) for sign in _predictive_gaps(rows)
+    ]
     signs += _identifying_columns(rows, reported={sign.column for sign in signs})
     signs += _duplicates(rows, resampling.has_copies, rng) + _repeated_ids(rows, alone, repeated_id)
     if resampling.interpolated_share:

@@ -68,6 +68,11 @@ def _duplicate_sentence(sign: pd.Series, n_rows: int) -> str:
 def _sentence(kind: str, signs: pd.DataFrame, n_rows: int) -> str:
     if kind in ("twins", "near twins"):
         return _duplicate_sentence(signs.iloc[0], n_rows)
+    if kind == "gaps" and not signs["is_serious"].any():
+        return (
+            f"The gaps in {quoted(signs['column'])} say much about the class. Our model was told to ignore that, but "
+            "the other methods may gain from it."
+        )
     return _OF_THE_WHOLE_TABLE.get(kind) or _column_sentence(kind, signs["column"], signs["figure"].iloc[0])
 
 
