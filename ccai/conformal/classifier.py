@@ -310,8 +310,8 @@ class ConformalClassifier(MonitoredClassifier):
         )
         table = model.table(rows)
         outcome = conformal_outcome(model, thresholds, table, explained)
-        if explained and isinstance(table, np.ndarray):  # a column that gives several features is one gap
-            outcome.details["n_missing"] = np.isnan(self.schema_.greatest_by_column(table)).sum(axis=1)
+        if explained and isinstance(table, np.ndarray):
+            outcome.details["n_missing"] = self.schema_.count_missing(table)
         return outcome
 
 # %% ../../nbs/conformal/07_classifier.ipynb #f78858cc

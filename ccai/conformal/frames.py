@@ -68,9 +68,7 @@ class FrameModel(WrappedModel):
             if column.kind == "number" and is_numeric_dtype(dtype):
                 frame.isetitem(j, values)
             elif column.kind == "category":
-                cells = pd.Categorical.from_codes(
-                    np.nan_to_num(values, nan=-1).astype(int), pd.Index(column.categories)
-                )
+                cells = column.as_categorical(values)
                 frame.isetitem(j, cells.astype(dtype) if dtype == "category" else np.asarray(cells))
         return frame
 

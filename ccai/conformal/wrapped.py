@@ -37,8 +37,7 @@ def decode(matrix: Floats, schema: Schema) -> Floats | pd.DataFrame:
         return matrix
     frame = pd.DataFrame(matrix, columns=schema.names)
     for j in np.flatnonzero(schema.n_categories).tolist():
-        codes = np.nan_to_num(matrix[:, j], nan=-1).astype(int)
-        frame.isetitem(j, pd.Categorical.from_codes(codes, pd.Index(schema.columns[j].categories)))
+        frame.isetitem(j, schema.columns[j].as_categorical(matrix[:, j]))
     return frame
 
 # %% ../../nbs/conformal/04_wrapped.ipynb #69780199

@@ -135,7 +135,7 @@ def whole_outcome(predictor: Predictor, matrix: Floats, explained: bool, schema:
     names = predictor.classes.astype(str).tolist()
     details = {
         "step": phrases(STEPS.__getitem__, step),
-        "n_missing": np.isnan(schema.greatest_by_column(matrix)).sum(axis=1),
+        "n_missing": schema.count_missing(matrix),
         "distinguishability": chi,
         "ignorance": ignorance,
         "reason": reasons(names, step, first, second, is_clear, has_gaps, best, sets.sum(axis=1), is_far),

@@ -129,8 +129,7 @@ def _typed(frame: pd.DataFrame, categorical: Any, time_name: Any) -> tuple[pd.Da
         elif column.kind == "ignored" or np.isnan(values).all():
             roles[name] = "left out"
         elif column.kind == "category":
-            codes = np.nan_to_num(values[:, 0], nan=-1).astype(int)
-            typed[name] = pd.Categorical.from_codes(codes, column.categories)
+            typed[name] = column.as_categorical(values[:, 0])
         else:
             typed[name] = values[:, 0] if len(column.parts) == 1 else frame.iloc[:, j].array
     if not typed:

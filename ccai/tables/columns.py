@@ -201,3 +201,8 @@ class Column:
     def decode(self, features: Floats) -> Any:
         """The categories that the rows of an (n, 1) matrix of positions stand for."""
         return np.array(self.categories, dtype=object)[features[:, 0].astype(int)]
+
+    def as_categorical(self, positions: Floats) -> pd.Categorical:
+        """The categories at these (n,) positions, with their gaps."""
+        codes = np.nan_to_num(positions, nan=-1).astype(int)
+        return pd.Categorical.from_codes(codes, pd.Index(self.categories))

@@ -194,6 +194,10 @@ class Schema:
             return values
         return np.fmax.reduceat(values, [own.start for own in self._slices()], axis=1)
 
+    def count_missing(self, matrix: Floats) -> Ints:
+        """(n,) the columns that each encoded row lacks. One that gives several features counts once."""
+        return np.isnan(self.greatest_by_column(matrix)).sum(axis=1)
+
     def locate(self, frame: pd.DataFrame, reader: str = "the model") -> list[int]:
         """(p,) where each training column stands in `frame`."""
         names = column_names(frame)

@@ -51,7 +51,7 @@ def explain(
     keys = key_features(places, tenths, [names[j] for j in columns.positions])
     details = {
         "step": phrases(STEPS.__getitem__, step),
-        "n_missing": np.isnan(schema.greatest_by_column(matrix)).sum(axis=1),
+        "n_missing": schema.count_missing(matrix),
         "probability": probabilities[np.arange(len(matrix)), best],
         "unusual": unusual,
         "key_features": keys,
