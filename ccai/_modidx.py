@@ -445,6 +445,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '', 'doc_host': '', 'git_url
                                    'ccai.core.caching.cached_attribute.__init__': ( 'core/caching.html#cached_attribute.__init__',
                                                                                     'ccai/core/caching.py')},
             'ccai.core.compiling': { 'ccai.core.compiling._OptionalCache': ('core/compiling.html#_optionalcache', 'ccai/core/compiling.py'),
+                                     'ccai.core.compiling._OptionalCache.__init__': ( 'core/compiling.html#_optionalcache.__init__',
+                                                                                      'ccai/core/compiling.py'),
                                      'ccai.core.compiling._OptionalCache._index_key': ( 'core/compiling.html#_optionalcache._index_key',
                                                                                         'ccai/core/compiling.py'),
                                      'ccai.core.compiling._OptionalCache.load_overload': ( 'core/compiling.html#_optionalcache.load_overload',

@@ -18,9 +18,13 @@ from numba.core.caching import FunctionCache
 
 # %% ../../nbs/core/06_compiling.ipynb #1d721530
 class _OptionalCache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        files = sorted(Path(function.__code__.co_filename).parent.glob("*.py"))
+        self._checksum = crc32(b"".join(map(Path.read_bytes, files)))
+
     def _index_key(self, *key: Any) -> Any:
-        files = sorted(Path(self._py_func.__code__.co_filename).parent.glob("*.py"))
-        return *super()._index_key(*key), crc32(b"".join(map(Path.read_bytes, files)))
+        return *super()._index_key(*key), self._checksum
 
     def load_overload(self, *key: Any) -> Any:
         try:

@@ -126,7 +126,8 @@ class Predictor:
         originals = cache(lambda: edit_scorer.prepare(matrix, original_gaps)[0].points)
 
         def score_edits(edited: Floats, origins: Ints, gap_scores: Floats) -> Floats:
-            return self._run(edited, gap_scores, edit_scorer, Edits(originals(), origins))[0]
+            edits = Edits(originals(), origins) if edit_scorer.is_compiled else None
+            return self._run(edited, gap_scores, edit_scorer, edits)[0]
 
         def predict(edited: Floats, origins: Ints) -> Floats:
             gap_scores = original_gaps.take(origins, axis=0)

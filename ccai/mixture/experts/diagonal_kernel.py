@@ -24,13 +24,13 @@ from .tiles import log_sum, tiled_weights, to_tiles
 def _list_terms(
     point: Floats, original: Floats, firsts: Ints, factors: Floats, slots: Ints, values: Floats, signs: Floats
 ) -> tuple[int, int]:
-    """List the features that only one of two points has; return their number, and the coordinates of `point`."""
+    """List the features that only one of two points has; count them, and the coordinates that `point` has."""
     n_terms, o = 0, 0
     for j in range(len(factors)):
         first = np.uintp(firsts[j])
-        observed = not np.isnan(point[first])
+        observed, was_observed = not np.isnan(point[first]), not np.isnan(original[first])
         o += observed * (firsts[j + 1] - firsts[j])
-        if observed != np.isnan(original[first]):
+        if observed == was_observed:
             continue
         holder = point if observed else original
         slot = firsts[j]

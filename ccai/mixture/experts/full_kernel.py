@@ -184,7 +184,7 @@ def _swept_distances(
     at_gaps: Floats,
     gradients: Floats,
 ) -> Any:
-    """The squared distances from a point to the first tile of `nodes`. It fills that of `gradients` with g."""
+    """The squared distances from a point to the first tile of `nodes`. Their g goes to `gradients`."""
     for a in range(len(missing)):
         store(at_gaps, a, 0, scaled_point[missing[a]] - load(scaled_nodes, missing[a], 0))
     total = broadcast(0.0)
@@ -201,13 +201,13 @@ def _swept_distances(
 
 @helper
 def _list_changes(point: Floats, original: Floats, changed: Ints, target: Floats) -> tuple[int, int]:
-    """List J in `changed`, and put -v in `target`; return the size of J, and the observed coordinates."""
+    """List J in `changed`, and put -v in `target`; count J, and the coordinates that `point` has."""
     size, o = 0, 0
     for j in range(len(point)):
-        observed = not np.isnan(point[j])
+        observed, was_observed = not np.isnan(point[j]), not np.isnan(original[j])
         changed[np.uintp(size)] = j
         target[j] = -point[j] if observed else 0.0
-        size += observed == np.isnan(original[j])
+        size += observed != was_observed
         o += observed
     return size, o
 

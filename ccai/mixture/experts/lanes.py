@@ -112,7 +112,7 @@ helper: Any = numba.njit(error_model="numpy", **_INLINED)
 
 @helper
 def padded(size: int) -> int:
-    """The next multiple of `LANES` above a size."""
+    """A width in whole lanes that holds so many numbers, and is never 0."""
     return (size // LANES + 1) * LANES
 
 # %% ../../../nbs/mixture/experts/14_lanes.ipynb #9a4d2f5b

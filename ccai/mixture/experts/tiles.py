@@ -29,7 +29,10 @@ def tiled_weights(weights: list[Floats]) -> tuple[Floats, Ints]:
 # %% ../../../nbs/mixture/experts/17_tiles.ipynb #f019ee99
 @helper
 def log_sum(totals: Floats, n_tiles: int, weights: Floats, first: int, halves: int) -> float:
-    """log sum weights * (totals / DEGREES) ** (-halves / 2). A total is DEGREES plus a squared distance."""
+    """log sum weights * (totals / DEGREES) ** (-halves / 2).
+
+    A total is DEGREES plus a squared distance. The row of `totals` after the last tile is used as scratch space.
+    """
     spare, least = n_tiles, load(totals, 0, 0)
     for t in range(1, n_tiles):
         least = smaller(least, load(totals, t, 0))
@@ -37,7 +40,7 @@ def log_sum(totals: Floats, n_tiles: int, weights: Floats, first: int, halves: i
     nearest = totals[spare, 0]
     for k in range(LANES):
         nearest = min(nearest, totals[spare, k])
-    farthest, terms = broadcast(nearest * np.exp(200 / halves)), broadcast(0.0)  # denormal numbers are slow
+    farthest, terms = broadcast(nearest * np.exp(200 / halves)), broadcast(0.0)
     for t in range(n_tiles):
         ratio, term = nearest / smaller(load(totals, t, 0), farthest), load(weights, first + t, 0)
         if halves & 1:

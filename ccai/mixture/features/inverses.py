@@ -11,7 +11,7 @@ import numpy as np
 from ...core.arrays import Bools, Floats, Ints, distinct_patterns
 
 # %% ../../../nbs/mixture/features/04_inverses.ipynb #356a28c9
-MIN_MASKS_TO_SHARE = 32  # fewer are inverted sooner than their repeats are found
+MIN_MASKS_TO_SHARE = 32  # below this, finding the repeats costs more than inverting them all
 
 
 def _distinct_blocks(masks: Bools, sources: Ints) -> tuple[Bools, Ints, Ints | slice]:

@@ -31,7 +31,7 @@ def nonconformity(rows: Rows, scorer: ExpertScorer, classes: Bools | None = None
     kernel = local.shapes.mean(axis=0)
     table = kernel + local.nodes.T @ local.nodes / len(local.nodes)
     both = StudentMixture(np.array([kernel, table]), np.zeros((2, q)), np.ones(2), np.arange(3))
-    at_centre = replace(rows, points=0 * rows.points)  # the gaps stay
+    at_centre = replace(rows, points=0 * rows.points, edits=None)  # the gaps stay
     kernel_peak, table_peak = scorer.scorer_of(both)(at_centre, np.ones((n, 2), dtype=bool)).T
     return np.column_stack(
         [kernel_peak - logsumexp(by_class, axis=1, b=class_shares), kernel_peak - table_peak]

@@ -100,7 +100,7 @@ def boost_folds(
     held_out: OutOfFold,
     show_progress: Callable[[], Any],
 ) -> FoldModels:
-    """Boost a model for each fold, for as long as the loss of their held-out scores falls."""
+    """Boost a model for each fold, for as long as the loss of their held-out scores falls, and no trial fails."""
     will_average = len(folds) >= MIN_FOLDS_TO_AVERAGE
     boosters = [binned.new_booster(fold.held, k if will_average else 0) for k, fold in enumerate(folds)]
     codes = [binned.bins.codes(fold.rows) for fold in folds]
