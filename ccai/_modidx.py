@@ -519,6 +519,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '', 'doc_host': '', 'git_url
                                                                                 'ccai/core/threads.py'),
                                    'ccai.core.threads._SharedLimit._lift': ('core/threads.html#_sharedlimit._lift', 'ccai/core/threads.py'),
                                    'ccai.core.threads._SharedLimit._set': ('core/threads.html#_sharedlimit._set', 'ccai/core/threads.py'),
+                                   'ccai.core.threads._blas_libraries': ('core/threads.html#_blas_libraries', 'ccai/core/threads.py'),
                                    'ccai.core.threads._note_fork': ('core/threads.html#_note_fork', 'ccai/core/threads.py'),
                                    'ccai.core.threads.can_use_openmp': ('core/threads.html#can_use_openmp', 'ccai/core/threads.py'),
                                    'ccai.core.threads.thread_count': ('core/threads.html#thread_count', 'ccai/core/threads.py')},

@@ -11,14 +11,19 @@ import lightgbm
 import numpy as np
 import pytest
 from sklearn.datasets import load_iris
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from ccai import CredalMixtureClassifier
 from ccai.core.threads import thread_count
 from ccai.mixture import classifier
+from ccai.mixture.answers import typicality
 from ccai.mixture.trees import boosting
 
 X, Y = load_iris(return_X_y=True)
+
+
+def blas_threads():
+    return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
 
 
 def test_only_a_large_table_gets_lightgbms_threads_and_the_trees_are_the_same(monkeypatch, capfd):
@@ -65,9 +70,6 @@ def test_a_fit_after_a_fork_ends():
 def test_overlapping_fits_leave_blas_as_it_was(monkeypatch):
     """The first fit to start is also the first to end."""
 
-    def blas_threads():
-        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
-
     def learn_in_turn(*arguments):
         if first_started.is_set():
             second_started.set()
@@ -87,6 +89,22 @@ def test_overlapping_fits_leave_blas_as_it_was(monkeypatch):
         first_started.wait()
         pool.submit(CredalMixtureClassifier().fit, X, Y).result()
         assert blas_threads() == before
+
+
+@pytest.mark.parametrize("n_jobs", [None, 2])
+def test_a_long_prediction_does_not_start_blas_threads(monkeypatch, n_jobs):
+    def noting_threads(*arguments):
+        counts.update(blas_threads())
+        return nonconformity(*arguments)
+
+    counts = set()
+    nonconformity = typicality.nonconformity
+    monkeypatch.setattr(typicality, "nonconformity", noting_threads)
+    model = CredalMixtureClassifier(trees=False, n_jobs=n_jobs).fit(X, Y)
+    with threadpool_limits(2, user_api="blas"):
+        before = blas_threads()
+        model.typicality(np.tile(X, (60, 1)))
+        assert counts <= {1} and blas_threads() == before
 
 
 def test_a_dask_worker_does_not_take_the_clusters_threads(dask_client):

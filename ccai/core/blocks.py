@@ -19,7 +19,7 @@ import numpy as np
 
 from .arrays import Ints
 from .notices import held_notices, notify
-from .threads import thread_count
+from .threads import one_blas_thread, thread_count
 
 # %% ../../nbs/core/05_blocks.ipynb #1da07ad3
 def block_size(floats_per_row: int, least: int = 1, most: int = 8192) -> int:
@@ -61,7 +61,7 @@ def map_blocks(
     starts = range(0, len(matrix), block_rows)
     n_threads = thread_count(n_jobs)
     results: list[np.ndarray] = []
-    with ThreadPoolExecutor(n_threads) as pool:
+    with one_blas_thread, ThreadPoolExecutor(n_threads) as pool:
         for start, (parts, notices) in zip(starts, (pool.map if n_threads > 1 else map)(quietly, starts)):
             results = results or [np.empty((len(matrix), *part.shape[1:]), part.dtype) for part in parts]
             for result, part in zip(results, parts):

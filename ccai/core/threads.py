@@ -8,7 +8,9 @@ __all__ = ['one_blas_thread', 'thread_count', 'can_use_openmp']
 # %% ../../nbs/core/17_threads.ipynb #87537b4c
 import os
 import sys
+from functools import cache
 from threading import Lock, get_ident
+from typing import Any
 
 # %% ../../nbs/core/17_threads.ipynb #bfd26bfa
 def thread_count(n_jobs: int | None) -> int:
@@ -20,20 +22,26 @@ def thread_count(n_jobs: int | None) -> int:
     return max(cpu_count() + 1 + n_jobs, 1)
 
 # %% ../../nbs/core/17_threads.ipynb #a16fc9bb
+@cache
+def _blas_libraries() -> Any:
+    """NumPy's and SciPy's. Finding them takes milliseconds, which is as long as many a prediction."""
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
 class _SharedLimit:
     def __init__(self) -> None:
         self._lock = Lock()
         self._n_holders = 0
 
     def _set(self) -> None:
-        from threadpoolctl import ThreadpoolController
-
-        self._blas = ThreadpoolController().select(user_api="blas")
-        self._limit = self._blas.limit(limits=1)
+        self._limit = _blas_libraries().limit(limits=1)
         self._setter = get_ident()
 
     def _lift(self) -> None:
-        for library in self._blas.lib_controllers:
+        for library in _blas_libraries().lib_controllers:
             # A recent threadpoolctl ignores every thread but the one that set the limit.
             if get_ident() != self._setter and hasattr(library, "clear_controlling_thread"):
                 library.clear_controlling_thread(force=True)
