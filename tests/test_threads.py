@@ -104,7 +104,8 @@ def test_a_long_prediction_does_not_start_blas_threads(monkeypatch, n_jobs):
     with threadpool_limits(2, user_api="blas"):
         before = blas_threads()
         model.typicality(np.tile(X, (60, 1)))
-        assert counts <= {1} and blas_threads() == before
+        assert counts == ({1} if before else set())  # some platforms have no BLAS that can be limited
+        assert blas_threads() == before
 
 
 def test_a_dask_worker_does_not_take_the_clusters_threads(dask_client):
