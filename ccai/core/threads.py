@@ -24,8 +24,8 @@ def thread_count(n_jobs: int | None) -> int:
 # %% ../../nbs/core/17_threads.ipynb #a16fc9bb
 @cache
 def _blas_libraries() -> Any:
-    """NumPy's and SciPy's. Finding them takes milliseconds, which is as long as many a prediction."""
-    import scipy.linalg  # noqa: F401
+    """NumPy's and SciPy's. They are found once, because the search can take longer than a prediction."""
+    import scipy.linalg  # noqa: F401  # only a library that is loaded can be found
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")
